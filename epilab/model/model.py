@@ -16,7 +16,7 @@ from epilab.model.noise import Jumps, Noise, WhiteNoise
 from epilab.model.numeric import Evaluator, evaluator
 from epilab.model.terms import Driver, Term, in_order, read_flow, read_noise, read_shorthands
 
-LIMITS = {"compartments": 20, "flows": 100, "sources of noise": 40, "shorthands": 50}
+LIMITS = {"compartments": 128, "flows": 1000, "sources of noise": 128, "shorthands": 200}
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Model:
     infected: the compartments that carry the infection.
     noise: `WhiteNoise` and `Jumps` objects, which are independent of one another.
     about: words for sliders and axes, as {"beta": "transmission rate [per day]"}.
+    infections: the flows that count as new cases in R0, as ["S -> I"]. By default they are all
+        the flows that enter the infected compartments from any other, or from outside.
 
     In a notebook a model shows itself as equations. `compartments` and `parameters` list its
     names, and `r0` is the formula for its basic reproduction number.
@@ -38,9 +40,10 @@ class Model:
     infected: Sequence[str] = ()
     noise: Sequence[WhiteNoise | Jumps] = ()
     about: Mapping[str, str] = field(default_factory=dict, repr=False)
+    infections: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        for name in ("flows", "infected", "noise"):
+        for name in ("flows", "infected", "noise", "infections"):
             object.__setattr__(self, name, _as_tuple(getattr(self, name), name))
         for name in ("define", "about"):
             object.__setattr__(self, name, FrozenDict(as_mapping(getattr(self, name), name)))
@@ -51,6 +54,7 @@ class Model:
         _within_limit(self.define, "shorthands")
         _within_limit(self.compartments, "compartments")
         self._check_names()
+        next_generation.infections(self)  # refuses a name that is no flow into the infected
 
     def replace(self, **changes: Any) -> "Model":
         """A copy with some arguments changed, as in `model.replace(noise=[])`."""

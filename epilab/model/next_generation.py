@@ -7,15 +7,28 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from epilab.errors import EpilabError
+from epilab.errors import EpilabError, unknown
+from epilab.model.terms import Term, read_ends
 
 if TYPE_CHECKING:
     from epilab.model.model import Model
-    from epilab.model.terms import Term
 
 
 def infections(model: Model) -> list[Term]:
-    """The flows that make new cases: those that enter the infected compartments from outside."""
+    """The flows that count as new cases: those that the model names, or else all `entries`."""
+    if not model.infections:
+        return entries(model)
+    choices = [flow for flow in model.transfers if flow.target in model.infected]
+    named = [read_ends(text) if isinstance(text, str) else None for text in model.infections]
+    for text, ends in zip(model.infections, named, strict=True):
+        if ends not in [(flow.source, flow.target) for flow in choices]:
+            names = dict.fromkeys(flow.name for flow in choices)
+            raise EpilabError(f"In infections: {unknown('flow into the infected', text, names)}")
+    return [flow for flow in choices if (flow.source, flow.target) in named]
+
+
+def entries(model: Model) -> list[Term]:
+    """The flows that enter the infected compartments from any other, or from outside."""
     return [
         f for f in model.transfers if f.target in model.infected and f.source not in model.infected
     ]

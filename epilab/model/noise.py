@@ -25,11 +25,21 @@ class Noise:
 
 @dataclass(frozen=True)
 class WhiteNoise(Noise):
-    """One Brownian motion B, read in Itô's sense.
+    """One Brownian motion B, read in Itô's sense unless `stratonovich` is True.
 
     `WhiteNoise({"I": "sigma*I"})` adds sigma*I dB to dI. `WhiteNoise({"S -> I": "sigma*S*I"})`
     moves people from S to I or back, and loses none. For independent noises, make several.
+
+    Stratonovich's noise is the limit of a rate that fluctuates quickly about its mean. R0 and
+    `el.solve` leave out all noise, so they are the same in either sense.
     """
+
+    stratonovich: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.stratonovich, bool):
+            raise EpilabError(f"stratonovich must be True or False, not {self.stratonovich!r:.60}.")
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from epilab.model.frozen import FrozenDict
 from epilab.model.jump_law import JumpLaw, jump_law
 from epilab.model.model import Model, as_mapping
 from epilab.model.numeric import Array
+from epilab.model.positivity import signed
 from epilab.model.terms import Driver
 from epilab.model.varying import Regimes, Schedule
 
@@ -228,6 +229,6 @@ def _start(model: Model, given: Any) -> dict[str, float]:
         if name not in start:
             raise unknown("compartment", name, start)
         start[name] = finite(value, f"The start of {name}")
-        if start[name] < 0:
+        if start[name] < 0 and name not in signed(model, model.drivers):
             raise EpilabError(f"The start of {name} cannot be negative, and is {start[name]:g}.")
     return start

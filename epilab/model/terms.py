@@ -10,7 +10,7 @@ import sympy as sp
 from epilab.errors import EpilabError, unknown
 from epilab.model.expression import MARK, NAME, names_in, parse, write_out
 from epilab.model.measures import Poisson, Stable
-from epilab.model.noise import Jumps, Noise
+from epilab.model.noise import Jumps, Noise, WhiteNoise
 
 Shorthands = Mapping[sp.Symbol, sp.Expr]
 
@@ -57,6 +57,20 @@ class Driver:
 
     terms: tuple[Term, ...]
     measure: Poisson | Stable | None
+    stratonovich: bool = False
+
+    @functools.cached_property
+    def correction(self) -> tuple[Term, ...]:
+        """The flows that turn Stratonovich's noise into Itô's. Itô's own noise has none."""
+        if not self.stratonovich:
+            return ()
+        moves = [(sp.Symbol(end), sign * t.size) for t in self.terms for end, sign in t.ends]
+        sizes = [sum(move * t.size.diff(end) for end, move in moves) / 2 for t in self.terms]
+        return tuple(
+            Term(term.source, term.target, size, size, term.label)
+            for term, size in zip(self.terms, sizes, strict=True)
+            if size != 0
+        )
 
     def __hash__(self) -> int:
         return hash(self.terms[0].label)  # quicker than hashing the expressions
@@ -111,7 +125,7 @@ def read_noise(noise: Noise, compartments: Sequence[str], shorthands: Shorthands
                 raise EpilabError(f"In {label}: {unknown('compartment', end, compartments)}")
         term = _term(ends, text, label, shorthands)
         terms.append(_split_mark(term, measure, compartments) if measure else term)
-    return Driver(tuple(terms), measure)
+    return Driver(tuple(terms), measure, isinstance(noise, WhiteNoise) and noise.stratonovich)
 
 
 def in_order(names: Collection[str], texts: Sequence[str | float]) -> tuple[str, ...]:
