@@ -2,19 +2,18 @@
 
 import ast
 import math
-import operator
 import re
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
 
 import sympy as sp
 
 from epilab.errors import EpilabError, unknown
 
-MAX_CHARACTERS = 1000
+MAX_CHARACTERS = 4000
 MAX_NESTING = 40
-MAX_NODES = 2000  # once shorthands are written out
+MAX_NODES = 5000  # once shorthands are written out
 MAX_POWER = 100
+MAX_OPERANDS = 512  # in one sum or product
 
 TIME = sp.Symbol("t")
 MARK = sp.Symbol("z")
@@ -24,20 +23,18 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{NAME.pattern})|(?P<sign>[-+*/(),\s])|(?P<other>.)"
 )
-_SPELLINGS = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "\n": " ", "\xa0": " "})
-_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-}
-_FUNCTIONS: dict[str, tuple[int, Callable[..., sp.Expr]]] = {
+_SPELLINGS = str.maketrans(
+    {"^": "**", "−": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "–": "-", "\n": " ", "\xa0": " "}
+)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_PI = {sp.Symbol("pi"): sp.pi, sp.Symbol("π"): sp.pi}
+FUNCTIONS: dict[str, tuple[int, Callable[..., sp.Expr]]] = {
     "exp": (1, sp.exp),
     "log": (1, sp.log),
     "ln": (1, sp.log),
     "sqrt": (1, sp.sqrt),
-    "sin": (1, lambda x: sp.sin(x.xreplace({sp.Symbol("pi"): sp.pi}))),
-    "cos": (1, lambda x: sp.cos(x.xreplace({sp.Symbol("pi"): sp.pi}))),
+    "sin": (1, lambda x: sp.sin(x.xreplace(_PI))),
+    "cos": (1, lambda x: sp.cos(x.xreplace(_PI))),
     "tanh": (1, sp.tanh),
     "abs": (1, lambda x: sp.Max(x, -x)),
     "min": (2, sp.Min),
@@ -66,7 +63,7 @@ def parse(text: str | float, where: str = "the expression") -> sp.Expr:
 
 def write_out(expr: sp.Expr, shorthands: Mapping[sp.Symbol, sp.Expr], where: str) -> sp.Expr:
     """Replace shorthands, which must already be free of one another, by their meanings."""
-    sizes = {name: _size(meaning) for name, meaning in shorthands.items()}
+    sizes = {name: _size(shorthands[name]) for name in expr.free_symbols if name in shorthands}
     if sum(sizes.get(node, 1) for node in sp.preorder_traversal(expr)) > MAX_NODES:
         raise EpilabError(
             f"In {where}: with shorthands written out it passes the limit of {MAX_NODES} terms."
@@ -88,7 +85,23 @@ def write_out(expr: sp.Expr, shorthands: Mapping[sp.Symbol, sp.Expr], where: str
 
 def names_in(text: str | float) -> list[str]:
     """The names in an expression, from left to right."""
-    return [match["name"] for match in _TOKEN.finditer(str(text)) if match["name"]]
+    return [match["name"] for match in _TOKEN.finditer(respelt(str(text))) if match["name"]]
+
+
+def respelt(text: str) -> str:
+    """The text with printed signs and raised digits as they are typed."""
+    text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"^({power[0].translate(_RAISED)})", text)
+    return text.translate(_SPELLINGS)
+
+
+def as_product(name: str, known: Collection[str]) -> str | None:
+    """ "β*S*I" for "βSI", if the name is known names run together."""
+    splits: dict[int, list[str]] = {0: []}
+    for end in range(1, len(name) + 1):
+        for start in [start for start in splits if name[start:end] in known]:
+            splits.setdefault(end, [*splits[start], name[start:end]])
+    factors = splits.get(len(name), [])
+    return "*".join(factors) if len(factors) > 1 else None
 
 
 def _size(expr: sp.Expr) -> int:
@@ -119,7 +132,7 @@ def _mask_names(source: str) -> tuple[str, list[str]]:
             return f" n{len(names) - 1} "
         return " " if match[0].isspace() else match[0]
 
-    return _TOKEN.sub(mask, source.translate(_SPELLINGS)).strip(), names
+    return _TOKEN.sub(mask, respelt(source)).strip(), names
 
 
 def _syntax_hint(source: str) -> str:
@@ -152,19 +165,51 @@ def _build(node: ast.expr, names: list[str], depth: int) -> sp.Expr:
             return -build(operand) if isinstance(sign, ast.USub) else build(operand)
         case ast.BinOp(left=left, op=ast.Pow(), right=right):
             return _checked(_power(build(left), build(right)))
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-            return _checked(_OPERATORS[type(op)](build(left), build(right)))
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            chain = _chain(node, ast.Add, ast.Sub)
+            return _checked(sp.Add(*(-build(x) if minus else build(x) for x, minus in chain)))
+        case ast.BinOp(op=ast.Mult() | ast.Div()):
+            # All at once, or SymPy would turn -(1 - p)*k into (p - 1)*k.
+            factors = []
+            for x, under in _chain(node, ast.Mult, ast.Div):
+                if isinstance(x, ast.UnaryOp) and isinstance(x.op, ast.USub):
+                    factors.append(sp.S.NegativeOne)
+                    x = x.operand
+                factors.append(_checked(1 / build(x)) if under else build(x))
+            return _checked(sp.Mul(*factors))
         case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
             return _checked(_call(names[int(placeholder[1:])], [build(arg) for arg in args]))
     raise EpilabError("this is not arithmetic. Look for a missing * or a stray comma or sign.")
 
 
+def _chain(node: ast.expr, plain: type, inverse: type) -> list[tuple[ast.expr, bool]]:
+    """The operands of a long sum or product, each with whether it is taken away or divides."""
+    operands = []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, plain | inverse):
+        operands.append((node.right, isinstance(node.op, inverse)))
+        node = node.left
+    if len(operands) >= MAX_OPERANDS:
+        raise EpilabError(f"a sum or product passes the limit of {MAX_OPERANDS} terms.")
+    return [(node, False), *reversed(operands)]
+
+
 def _call(name: str, args: list[sp.Expr]) -> sp.Expr:
-    if name not in _FUNCTIONS:
+    if name not in FUNCTIONS and len(args) == 1:
+        if args[0] == TIME:
+            raise EpilabError(
+                f"drop the (t), and write {name} for {name}(t). A rate that changes with time "
+                "is a formula in t, or an el.Schedule."
+            )
+        if args[0].is_Add and TIME in args[0].args:
+            raise EpilabError(
+                f"{name}({args[0]}) looks like a delay, and delays are not covered. A stage that "
+                "people pass through, such as 'E -> I: E/tau', gives a wait with the same mean."
+            )
+    if name not in FUNCTIONS:
         raise EpilabError(
-            f"{unknown('function', name, _FUNCTIONS)} To multiply, write {name}*(...)."
+            f"{unknown('function', name, FUNCTIONS)} To multiply, write {name}*(...)."
         )
-    arity, function = _FUNCTIONS[name]
+    arity, function = FUNCTIONS[name]
     if len(args) != arity:
         raise EpilabError(f"{name} takes {arity} argument{'s' * (arity > 1)}, not {len(args)}.")
     return function(*args)

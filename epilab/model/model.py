@@ -12,11 +12,12 @@ from epilab.model import next_generation, typeset
 from epilab.model.expression import MARK, TIME
 from epilab.model.frozen import FrozenDict
 from epilab.model.measures import Poisson
+from epilab.model.net_flows import real_flows
 from epilab.model.noise import Jumps, Noise, WhiteNoise
 from epilab.model.numeric import Evaluator, evaluator
 from epilab.model.terms import Driver, Term, in_order, read_flow, read_noise, read_shorthands
 
-LIMITS = {"compartments": 128, "flows": 1000, "sources of noise": 128, "shorthands": 200}
+LIMITS = {"compartments": 128, "flows": 1000, "sources of noise": 128, "shorthands": 500}
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ class Model:
     infections: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        if isinstance(self.flows, str):
+            lines = [line.strip() for line in self.flows.splitlines() if line.strip()]
+            if sum(":" in line for line in lines) > 1:
+                object.__setattr__(self, "flows", lines)
         for name in ("flows", "infected", "noise", "infections"):
             object.__setattr__(self, name, _as_tuple(getattr(self, name), name))
         for name in ("define", "about"):
@@ -67,12 +72,12 @@ class Model:
     @cached_property
     def compartments(self) -> tuple[str, ...]:
         """The compartments, in the order in which the flows first name them."""
-        return tuple(dict.fromkeys(end for flow in self.transfers for end, _ in flow.ends))
+        return tuple(dict.fromkeys(end for flow in self._declared for end, _ in flow.ends))
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The names that a scenario must give values to."""
-        terms = [*self.transfers, *(term for driver in self.drivers for term in driver.terms)]
+        terms = [*self._declared, *(term for driver in self.drivers for term in driver.terms)]
         used = {str(symbol) for term in terms for symbol in term.size.free_symbols}
         used |= {str(symbol) for term in terms for symbol in term.shape.free_symbols - {MARK}}
         texts: list[str | float] = [*self.flows, *self.define.values()]
@@ -90,7 +95,11 @@ class Model:
 
     @cached_property
     def transfers(self) -> tuple[Term, ...]:
-        """The flows, as read."""
+        """The flows, with any that were declared as net rates taken apart."""
+        return real_flows(self._declared, self.compartments, self._shorthands, self.infected)
+
+    @cached_property
+    def _declared(self) -> tuple[Term, ...]:
         return tuple(read_flow(text, self._shorthands) for text in self.flows)
 
     @cached_property
@@ -164,7 +173,9 @@ class Model:
 
 
 def as_mapping(value: Any, what: str) -> Mapping[str, Any]:
-    """`value` if it is a dictionary. None is an empty one."""
+    """`value` if it is a dictionary or a row of a table. None is an empty one."""
+    if getattr(value, "ndim", None) == 1 and hasattr(value, "to_dict"):
+        value = value.to_dict()
     if value is not None and not isinstance(value, Mapping):
         raise EpilabError(f"{what} must be a dictionary, not {value!r:.60}.")
     return value or {}
