@@ -19,12 +19,22 @@ TIME = sp.Symbol("t")
 MARK = sp.Symbol("z")
 
 NAME = re.compile(r"[^\W\d]\w*")
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})|(?P<sign>[-+*/(),\s])|(?P<other>.)"
+    rf"(?P<number>{NUMBER})|(?P<name>{NAME.pattern})|(?P<sign>[-+*/(),\s])|(?P<other>.)"
 )
 _SPELLINGS = str.maketrans(
-    {"^": "**", "−": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "–": "-", "\n": " ", "\xa0": " "}
+    {
+        "^": "**",
+        "−": "-",
+        "×": "*",
+        "·": "*",
+        "⋅": "*",
+        "\u2217": "*",
+        "\u2013": "-",
+        "\n": " ",
+        "\xa0": " ",
+    }
 )
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _PI = {sp.Symbol("pi"): sp.pi, sp.Symbol("π"): sp.pi}
@@ -95,7 +105,7 @@ def respelt(text: str) -> str:
 
 
 def as_product(name: str, known: Collection[str]) -> str | None:
-    """ "β*S*I" for "βSI", if the name is known names run together."""
+    """The product, such as β*S*I, if the name is known names run together, such as βSI."""
     splits: dict[int, list[str]] = {0: []}
     for end in range(1, len(name) + 1):
         for start in [start for start in splits if name[start:end] in known]:
@@ -173,9 +183,10 @@ def _build(node: ast.expr, names: list[str], depth: int) -> sp.Expr:
             factors = []
             for x, under in _chain(node, ast.Mult, ast.Div):
                 if isinstance(x, ast.UnaryOp) and isinstance(x.op, ast.USub):
-                    factors.append(sp.S.NegativeOne)
-                    x = x.operand
-                factors.append(_checked(1 / build(x)) if under else build(x))
+                    parts = [sp.S.NegativeOne, build(x.operand)]
+                else:
+                    parts = [build(x)]
+                factors += [_checked(1 / part) if under else part for part in parts]
             return _checked(sp.Mul(*factors))
         case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
             return _checked(_call(names[int(placeholder[1:])], [build(arg) for arg in args]))
@@ -199,6 +210,11 @@ def _call(name: str, args: list[sp.Expr]) -> sp.Expr:
             raise EpilabError(
                 f"drop the (t), and write {name} for {name}(t). A rate that changes with time "
                 "is a formula in t, or an el.Schedule."
+            )
+        if args[0] == MARK:
+            raise EpilabError(
+                f"write {name}(z) out as a formula in the mark, such as {name}*z. "
+                f"If all the jumps have one size, write {name} alone."
             )
         if args[0].is_Add and TIME in args[0].args:
             raise EpilabError(

@@ -38,6 +38,17 @@ class Poisson:
         if self.marks is not None and not np.isfinite(self._shares[0]).any():
             raise EpilabError("The distribution of the marks has invalid parameters.")
 
+    def __eq__(self, other: object) -> bool:
+        """SciPy's distributions are equal only to themselves, so compare their tables."""
+        return (
+            isinstance(other, Poisson)
+            and (self.rate, self.marks is None) == (other.rate, other.marks is None)
+            and (self.marks is other.marks or all(map(np.array_equal, self._shares, other._shares)))
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.rate)
+
     def table(self, params: Mapping[str, float]) -> tuple[Array, Array]:
         """The marks, in rising order, and the rate at which each occurs."""
         marks, shares = self._shares

@@ -27,7 +27,8 @@ class Model:
     flows: lines such as "S -> I: beta*S*I/N", "-> S: Lambda" and "S ->: nu*S".
     define: shorthands, such as {"N": "S + I + R"}. `t` is time. Any other name is a parameter.
     infected: the compartments that carry the infection.
-    noise: `WhiteNoise` and `Jumps` objects, which are independent of one another.
+    noise: `WhiteNoise` and `Jumps` objects, which are independent of one another. All the
+        compartments within one object share its shocks.
     about: words for sliders and axes, as {"beta": "transmission rate [per day]"}.
     infections: the flows that count as new cases in R0, as ["S -> I"]. By default they are all
         the flows that enter the infected compartments from any other, or from outside.
@@ -60,6 +61,39 @@ class Model:
         _within_limit(self.compartments, "compartments")
         self._check_names()
         next_generation.infections(self)  # refuses a name that is no flow into the infected
+
+    @staticmethod
+    def from_equations(
+        text: str,
+        infected: Sequence[str] = (),
+        *,
+        define: Mapping[str, str | float] | None = None,
+        about: Mapping[str, str] | None = None,
+        infections: Sequence[str] = (),
+    ) -> "Model":
+        '''A model from its equations, one a line, as a paper prints them.
+
+            el.Model.from_equations("""
+                dS = (L - b*S*I - m*S) dt + s1*S dB1
+                dI = (b*S*I - (g + m)*I) dt + s2*I dB2 + eps*I dÑ
+                dR/dt = g*I - m*R
+                dÑ: Poisson(1)
+            """, infected=["I"])
+
+        A term that leaves one equation and enters another becomes a flow. One name is one source
+        of noise: dB in two equations is shared, and dB1 and dB2 are independent. "∘ dB" is
+        Stratonovich's. Jumps need a line for their clock. dÑ is compensated, and for dN that line
+        must end in "compensated" or "uncompensated". The other arguments are those of `Model`.
+        '''
+        from epilab.model.from_text import from_equations
+
+        return from_equations(
+            text,
+            _as_tuple(infected, "infected"),
+            as_mapping(define, "define"),
+            as_mapping(about, "about"),
+            _as_tuple(infections, "infections"),
+        )
 
     def replace(self, **changes: Any) -> "Model":
         """A copy with some arguments changed, as in `model.replace(noise=[])`."""

@@ -28,7 +28,11 @@ class WhiteNoise(Noise):
     """One Brownian motion B, read in Itô's sense unless `stratonovich` is True.
 
     `WhiteNoise({"I": "sigma*I"})` adds sigma*I dB to dI. `WhiteNoise({"S -> I": "sigma*S*I"})`
-    moves people from S to I or back, and loses none. For independent noises, make several.
+    moves people from S to I or back, and loses none.
+
+    All the entries of one WhiteNoise share the same B: `WhiteNoise({"S": "a*S", "I": "b*I"})`
+    pushes S and I up together and down together. For the independent B1 and B2 of most papers,
+    make one each: `[WhiteNoise({"S": "a*S"}), WhiteNoise({"I": "b*I"})]`.
 
     Stratonovich's noise is the limit of a rate that fluctuates quickly about its mean. R0 and
     `el.solve` leave out all noise, so they are the same in either sense.

@@ -1,7 +1,8 @@
 """A model with numbers: parameters, a start and a horizon."""
 
 import dataclasses
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from epilab.errors import EpilabError, finite, nearest, positive, unknown, whole
 from epilab.model import admissible, typeset
+from epilab.model.expression import as_product
 from epilab.model.frozen import FrozenDict
 from epilab.model.jump_law import JumpLaw, jump_law
 from epilab.model.model import Model, as_mapping
@@ -197,8 +199,22 @@ def _same(old: object, new: object) -> bool:
     return not isinstance(new, np.ndarray) and old == new
 
 
+def _as_named(given: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """The values under the model's spellings. In dict(β₁=1), Python itself respells a name."""
+    spelling = {unicodedata.normalize("NFKC", name): name for name in names}
+    return {
+        key if key in names else spelling.get(unicodedata.normalize("NFKC", str(key)), key): value
+        for key, value in given.items()
+    }
+
+
 def _parameters(model: Model, given: Any, regimes: Regimes | None) -> dict[str, float | Schedule]:
-    given = dict(as_mapping(given, "params"))
+    given = _as_named(as_mapping(given, "params"), model.parameters)
+    for name, value in given.items():
+        if isinstance(value, Mapping):
+            raise EpilabError(
+                f"To change {name} at set times, write el.Schedule({value!r:.60}) as its value."
+            )
     if regimes is not None and not isinstance(regimes, Regimes):
         raise EpilabError(f"regimes must be an el.Regimes, not {regimes!r:.60}.")
     for name, values in regimes.params.items() if regimes else ():
@@ -206,6 +222,12 @@ def _parameters(model: Model, given: Any, regimes: Regimes | None) -> dict[str, 
             raise EpilabError(f"{name} has both a schedule and regimes. Make it a product of two.")
         given[name] = np.dot(values, regimes.stationary)  # type: ignore[union-attr]
     missing = [name for name in model.parameters if name not in given]
+    for name in missing:
+        if product := as_product(name, [*given, *model.compartments, *model.define]):
+            raise EpilabError(
+                f"No value is given for {name}, which is read as one name. "
+                f"If it is a product, write {product}."
+            )
     for name in given:
         if name in model.compartments:
             raise EpilabError(f"{name} is a compartment, so its value belongs in initial.")
@@ -225,7 +247,7 @@ def _parameters(model: Model, given: Any, regimes: Regimes | None) -> dict[str, 
 
 def _start(model: Model, given: Any) -> dict[str, float]:
     start = dict.fromkeys(model.compartments, 0.0)
-    for name, value in as_mapping(given, "initial").items():
+    for name, value in _as_named(as_mapping(given, "initial"), start).items():
         if name not in start:
             raise unknown("compartment", name, start)
         start[name] = finite(value, f"The start of {name}")

@@ -1,5 +1,7 @@
 """Writing a scenario as the plain text that `from_text` reads."""
 
+import re
+
 from epilab.errors import EpilabError
 from epilab.model.expression import parse
 from epilab.model.measures import Stable
@@ -21,6 +23,7 @@ def to_text(scenario: Scenario) -> str:
     equations = [" ".join(flow.split()) for flow in model.flows]
     equations += [noted(f"{name} = {text}", name) for name, text in model.define.items()]
     equations += [f"infected: {', '.join(model.infected)}"] * bool(model.infected)
+    equations += [f"infections: {', '.join(model.infections)}"] * bool(model.infections)
     equations += map(_noise, on)
     values = [noted(f"{name} = {_value(scenario, name)}", name) for name in model.parameters]
     if scenario.regimes:
@@ -55,7 +58,12 @@ def _value(scenario: Scenario, name: str) -> str:
 def _noise(noise: WhiteNoise | Jumps) -> str:
     sizes = "; ".join(f"{where}: {size}" for where, size in noise.sizes.items())
     if not isinstance(noise, Jumps):
-        return f"noise {sizes}"
+        if noise.stratonovich:  # a name must follow the word, so an open end is spelt out
+            sizes = "; ".join(
+                f"{re.sub(r'^ *(->|→) *', '', where)}: {size}"
+                for where, size in noise.sizes.items()
+            )
+        return f"noise {'stratonovich ' * noise.stratonovich}{sizes}"
     if isinstance(noise.measure, Stable):
         return f"jumps Stable({_plain(noise.measure.alpha)}) {sizes}"
     rate, marks = noise.measure.rate, noise.measure.marks

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from epilab.model.scenario import Scenario
     from epilab.model.terms import Driver, Term
 
+MAX_EQUATIONS = 40
+
 _GREEK = greek_unicode | {"eps": "ε", "lambda": "λ", "Lambda": "Λ"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
@@ -33,13 +36,19 @@ def symbol(name: str) -> str:
 def latex(expr: sp.Expr, model: Model) -> str:
     """LaTeX for an expression, with parameters before compartments in each product."""
     order = [*model.parameters, str(MARK), "t", *model.compartments, *model.define]
-    ranked = {sp.Symbol(name): sp.Symbol(f"s{i:03}") for i, name in enumerate(order)}
+    used = {str(name) for name in expr.free_symbols}
+    ranked = {sp.Symbol(n): sp.Symbol(f"s{i:04}") for i, n in enumerate(order) if n in used}
     names = {rank: _latex_name(str(name)) for name, rank in ranked.items()}
     return str(sp.latex(expr.xreplace(ranked), symbol_names=names, order="old", ln_notation=True))
 
 
 def equations(model: Model, drivers: Sequence[Driver]) -> str:
     """The model's equations with the given sources of noise, as displayed LaTeX."""
+    if len(model.compartments) > MAX_EQUATIONS:
+        count = len(model.compartments)
+        return (
+            rf"$\text{{The {count} equations are too many to show. The limit is {MAX_EQUATIONS}.}}$"
+        )
     differentials, notes = _differentials(drivers)
     lines = []
     for name in model.compartments:
@@ -61,6 +70,26 @@ def equations(model: Model, drivers: Sequence[Driver]) -> str:
     ]
     lines += [f"&{note}" for note in notes]
     return "$\\displaystyle\\begin{aligned}" + r" \\[2pt] ".join(lines) + "\\end{aligned}$"
+
+
+def sharers(driver: Driver) -> list[str]:
+    """The compartments that a source hits, if it has more than one term."""
+    names = dict.fromkeys(end for term in driver.terms for end, _ in term.ends)
+    return list(names) if len(driver.terms) > 1 else []
+
+
+def sharing(drivers: Sequence[Driver]) -> list[str]:
+    """A sentence for each source of noise that is shared."""
+    return [
+        f"{', '.join(map(symbol, names))} share one "
+        + (
+            "jump clock, so they jump together."
+            if driver.measure
+            else "Brownian motion, so their white noise is not independent."
+        )
+        for driver in drivers
+        if (names := sharers(driver))
+    ]
 
 
 def table(scenario: Scenario) -> str:
@@ -88,7 +117,8 @@ def table(scenario: Scenario) -> str:
     caption = scenario.title + (
         f" ({' and '.join(sorted(kinds, reverse=True))} off)" if kinds else ""
     )
-    return f'<b>{html.escape(caption)}</b><table style="margin-left:0">{body}</table>'
+    notes = "".join(f"<div>{html.escape(note)}</div>" for note in sharing(scenario.drivers))
+    return f'<b>{html.escape(caption)}</b><table style="margin-left:0">{body}</table>{notes}'
 
 
 def _value(scenario: Scenario, name: str, value: float | Schedule) -> str:
@@ -103,17 +133,22 @@ def _value(scenario: Scenario, name: str, value: float | Schedule) -> str:
 
 
 def _differentials(drivers: Sequence[Driver]) -> tuple[list[str], list[str]]:
-    """What multiplies each driver's sizes, and a line to explain each jump clock."""
+    """What multiplies each driver's sizes, and lines to explain clocks and shared sources."""
     differentials, notes = [], []
     for position, driver in enumerate(drivers):
         alike = [
             i for i, other in enumerate(drivers) if bool(other.measure) == bool(driver.measure)
         ]
         index = f"_{{{alike.index(position) + 1}}}" if len(alike) > 1 else ""
-        if driver.measure is None:
-            differentials.append(f"dB{index}")
-            continue
         clock = rf"\tilde N{index}"
+        if names := sharers(driver):
+            notes.append(
+                (clock if driver.measure else f"B{index}")
+                + rf"\text{{ is shared: the same shocks hit }}{', '.join(map(_latex_name, names))}"
+            )
+        if driver.measure is None:
+            differentials.append(r"\circ " * driver.stratonovich + f"dB{index}")
+            continue
         marked = any(term.shape.has(MARK) for term in driver.terms)
         differentials.append(f"{clock}(dt, dz)" if marked else f"d{clock}")
         notes.append(
@@ -143,7 +178,7 @@ def _signed_sum(model: Model, terms: Sequence[Term], name: str) -> str:
 
 
 def _split(name: str) -> tuple[str, str]:
-    match = re.fullmatch(r"([^\d_]+)(?:_(\w+)|(\d+))", name)
+    match = re.fullmatch(r"([^\d_]+)(?:_(\w+)|(\d+))", unicodedata.normalize("NFKC", name))
     return (match[1], match[2] or match[3]) if match else (name, "")
 
 

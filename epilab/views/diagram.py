@@ -25,18 +25,27 @@ _GLYPHS = {
     "jumps": np.array([[-6, -2, -2, 2, 2, 6], [-4, -4, 0, 0, 4, 4]]).T / 100,
 }
 _BADGE = 0.21
+MAX_BOXES, MAX_ARROWS = 40, 120
 
 
 def diagram(model: Model | Scenario, title: str = "") -> Picture:
     """Draw a model's compartments as boxes and its flows as arrows, labelled with their rates.
 
     Infected compartments are filled. A badge marks each compartment or flow that white noise
-    or jumps act on. Given a scenario, only the noise that is switched on is marked.
+    or jumps act on. Given a scenario, only the noise that is switched on is marked. A line
+    below names the compartments that share a source.
     """
     if not isinstance(model, Model | Scenario):
         raise EpilabError(f"Expected an el.Model or an el.Scenario, not {model!r:.60}.")
+    declared = model.model if isinstance(model, Scenario) else model
+    boxes, arrows = len(declared.compartments), len(declared.transfers)
+    if boxes > MAX_BOXES or arrows > MAX_ARROWS:
+        raise EpilabError(
+            f"With {boxes} compartments and {arrows} flows, a diagram would be too dense to read. "
+            f"The limits are {MAX_BOXES} and {MAX_ARROWS}."
+        )
     with DRAWING:
-        return _draw(model.model if isinstance(model, Scenario) else model, model.drivers, title)
+        return _draw(declared, model.drivers, title)
 
 
 def _draw(model: Model, drivers: tuple[Driver, ...], title: str) -> Picture:
@@ -96,6 +105,12 @@ def _draw(model: Model, drivers: tuple[Driver, ...], title: str) -> Picture:
     if keys:
         low[1] -= 0.4
         high[0] = max(high[0], _key(ax, low + 0.1, keys, model))
+    for sentence in typeset.sharing(drivers):
+        note = _text(ax, style.literal(textwrap.fill(sentence, 80)), 8.5)
+        width, height = _size(note)
+        note.set(position=(low[0], low[1] - 0.1), ha="left", va="top", color=_NOISE)
+        low[1] -= height + 0.1
+        high[0] = max(high[0], low[0] + width)
     if title:
         heading = _text(ax, title, 10.5)
         heading.set(position=(low[0], high[1] + 0.2), ha="left", weight="bold")

@@ -10,9 +10,10 @@ import ipywidgets as widgets
 from epilab.errors import EpilabError
 from epilab.model import typeset
 from epilab.model.expression import names_in
-from epilab.model.from_text import LineError, from_text
+from epilab.model.from_text import from_text
 from epilab.model.model import Model
 from epilab.model.scenario import Scenario, as_scenario
+from epilab.model.statements import LineError
 from epilab.model.to_text import to_text
 from epilab.theory.equilibria import equilibria
 from epilab.theory.invasion import invasion_rate
@@ -45,6 +46,9 @@ def edit(start: str | Scenario, **options: Any) -> "Editor":
             I(0) = 10
             horizon: 100
         """)
+
+    In place of flows and noise, the text may hold a paper's equations, such as
+    "dI = (beta*S*I/N - gamma*I) dt + sigma*I dB1": see `el.Model.from_equations`.
 
     start: such a text, or a scenario to write out as one. Jumps are written as
         "jumps Poisson(1) I: eps*I", and a schedule as "beta = 0.5, 0.2 from 30".
@@ -153,9 +157,13 @@ class Editor(Live):
 
     def _show(self, scenario: Scenario) -> None:
         model = scenario.model
-        picture = diagram(model).as_html()
+        try:
+            picture = diagram(model).as_html()
+        except EpilabError as error:
+            picture = html.escape(str(error))
         finders = {"R₀": _r0, "Invasion rate": _rate, "Equilibria without noise": _states}
         facts = [_fact(heading, find, scenario) for heading, find in finders.items()]
+        facts += [f"<div><b>Note:</b> {html.escape(note)}</div>" for note in _notes(scenario)]
         explorer = explore(scenario, **self._options | {"sliders": self._sliders(model)})
         try:
             explorer.run  # noqa: B018 (this draws the first picture)
@@ -187,6 +195,18 @@ def _fact(heading: str, find: Callable[[Scenario], str], scenario: Scenario) -> 
         words = str(error)
     lines = html.escape(words, quote=False).replace("\n", "<br>")
     return f"<div><b>{heading}:</b> {lines}</div>"
+
+
+def _notes(scenario: Scenario) -> list[str]:
+    """What a reader of the thresholds should know about the model."""
+    model = scenario.model
+    totals = [
+        f"The flow {flow.name} goes on when {flow.source} is empty. A rate is a total, so if "
+        f"{flow.written} is for each person, multiply it by {flow.source}."
+        for flow in model.transfers
+        if flow.source in model.infected and not flow.vanishes_with(flow.source)
+    ]
+    return [*totals, *typeset.sharing(scenario.drivers)]
 
 
 def _r0(scenario: Scenario) -> str:

@@ -4,9 +4,11 @@ Each function returns a figure, which shows itself as the last expression of a c
 to draw on one of the axes from `panels`, and `title` to replace the usual title.
 """
 
+import sys
+import types
 from collections.abc import Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
@@ -278,3 +280,13 @@ def _draw(
         series = f"{options['series'][0]}, " if "series" in options else ""
         ax.description = "; ".join(filter(None, [ax.description, series + view.describe(study)]))
     return ax.figure if isinstance(ax.figure, Picture) else None
+
+
+class _Callable(types.ModuleType):
+    """Lets the slip `el.plot(run)` get an answer."""
+
+    def __call__(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise EpilabError("el.plot holds several plots. Choose one, as in el.plot.paths(run).")
+
+
+sys.modules[__name__].__class__ = _Callable
