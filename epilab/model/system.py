@@ -98,7 +98,7 @@ def as_text(expr: sp.Expr) -> str:
     return str(_Printer().doprint(expr))
 
 
-class _Printer(StrPrinter):  # type: ignore[misc]
+class _Printer(StrPrinter):
     def _print_Float(self, number: sp.Float) -> str:
         short = float(f"{float(number):.12g}")  # 0.3 - 0.2 is 0.1
         return repr(short if abs(short - number) <= 1e-15 * abs(short) else float(number))

@@ -204,7 +204,7 @@ def _notes(scenario: Scenario) -> list[str]:
         f"The flow {flow.name} goes on when {flow.source} is empty. A rate is a total, so if "
         f"{flow.written} is for each person, multiply it by {flow.source}."
         for flow in model.transfers
-        if flow.source in model.infected and not flow.vanishes_with(flow.source)
+        if flow.source and flow.source in model.infected and not flow.vanishes_with(flow.source)
     ]
     return [*totals, *typeset.sharing(scenario.drivers)]
 
