@@ -4,11 +4,12 @@ import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
 from epilab.errors import EpilabError
-from epilab.model.expression import FUNCTIONS, NAME, NUMBER, parse, respelt
+from epilab.model.expression import FUNCTIONS, NAME, NUMBER, as_product, parse, respelt
 
 _OF_T = r"\(\s*t\s*(?:\*{0,2}\s*[-⁻₋])?\s*\)"
 _NAMED = rf"({NAME.pattern})\s*(?:{_OF_T})?"
@@ -81,9 +82,37 @@ def without_t(text: str, varying: Collection[str]) -> str:
     )
 
 
+def _set_apart(text: str, varying: Collection[str]) -> str:
+    """The text with β S I for βSI, if it is printed with no * and the name can be nothing else."""
+    if re.search(r"(?<!\*)\*(?!\*)", text):
+        return text
+    capitals = [name for name in varying if name[0].isupper()]
+
+    def apart(match: re.Match[str], term: str) -> str:
+        parts = re.fullmatch(
+            r"((?:[\u0391-\u03c9\u00b5][\d₀-₉]*)+|[a-ce-z][\d₀-₉]*|)(.+)", match[0]
+        )
+        if not parts or match[0] in varying:
+            return match[0]
+        tail = (
+            [parts[2]]
+            if parts[2] in capitals
+            else (as_product(parts[2], capitals) or "").split("*")
+        )
+        again = re.search(
+            rf"(?:\b|\d){tail[-1]}\b", term.replace(match[0], " ", 1).partition("/")[0]
+        )
+        if not tail[0] or (again and len(tail) == 1):  # in βI S I, the first name is a rate
+            return match[0]
+        return " ".join([*re.findall(r".[\d₀-₉]*", parts[1]), *tail])
+
+    terms = re.split(r"([-+])", text)
+    return "".join(_TOKEN.sub(partial(apart, term=term), term) for term in terms)
+
+
 def with_products(text: str, varying: Collection[str]) -> str:
     """The text with a * wherever two factors stand side by side."""
-    tokens = _TOKEN.findall(text)
+    tokens = _TOKEN.findall(_set_apart(text, varying))
     pieces, divided = [], [False]  # at each depth of brackets, whether a / is in force
     for i, token in enumerate(tokens):
         last = tokens[i - 1] if i else "("

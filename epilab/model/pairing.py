@@ -10,16 +10,18 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
+from epilab.model.deadline import within_time
 from epilab.model.expression import TIME
 
 Ends = tuple[str | None, str | None]
 Rates = Sequence[tuple[str, sp.Expr]]
 Polynomial = dict[sp.Expr, sp.Expr]  # the number in front of each product of parameters
 
-MAX_PIECES = 512  # a product that would open into more stays whole
+MAX_PIECES = 128  # a product that would open into more stays whole
 MAX_SEARCHED = 8  # among more gains than this, only single ones and all together are tried
 
 
@@ -52,7 +54,8 @@ def pair(
         written = [(name, rate.xreplace(opened)) for name, rate in rates]
         if written not in tried and (not attempts or _arrivals(attempts[-1], states)):
             tried.append(written)
-            attempts.append(_Pairing(states, shorthands, infected, exact).flows(written))
+            search = partial(_Pairing(states, shorthands, infected, exact).flows, written)
+            attempts.append(within_time("Finding the flows in these rates", search))
     best = min(attempts, key=lambda flows: _arrivals(flows, states))
     return {ends: _tidy(size) for ends, size in best.items()}
 
@@ -172,6 +175,11 @@ class _Pairing:
 
         An exact fit is best. Then the infected come first, and a mere counter comes last.
         """
+        for gain in gains if len(gains) > MAX_SEARCHED else ():  # among many, take the first fit
+            total = _polynomial([gain.weight])
+            fits = gain.owner in self.infected and total in terms
+            if fits and (rest := _less(left, total)) is not None:
+                return [gain], rest
         counts = range(1, len(gains) + 1) if len(gains) <= MAX_SEARCHED else (1, len(gains))
         found = []
         for taken in (c for n in counts for c in itertools.combinations(gains, n)):
