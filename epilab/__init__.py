@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from epilab.simulation.simulate import simulate
     from epilab.simulation.solve import solve
     from epilab.simulation.sweep import sweep
+    from epilab.theory.caveats import invasion_rate, r0
     from epilab.theory.equilibria import equilibria
     from epilab.theory.estimate import mean
-    from epilab.theory.invasion import invasion_rate
-    from epilab.theory.reproduction import r0, sensitivity
+    from epilab.theory.reproduction import sensitivity
     from epilab.views import plot
     from epilab.views.diagram import diagram
     from epilab.views.editor import edit
@@ -75,10 +75,10 @@ _LAZY = {
     "simulate": "simulation.simulate:simulate",
     "solve": "simulation.solve:solve",
     "sweep": "simulation.sweep:sweep",
-    "r0": "theory.reproduction:r0",
+    "r0": "theory.caveats:r0",
     "sensitivity": "theory.reproduction:sensitivity",
     "equilibria": "theory.equilibria:equilibria",
-    "invasion_rate": "theory.invasion:invasion_rate",
+    "invasion_rate": "theory.caveats:invasion_rate",
     "mean": "theory.estimate:mean",
     "read_cases": "data.cases:read_cases",
     "daily_counts": "data.daily:daily_counts",

@@ -5,7 +5,7 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 
@@ -24,9 +24,19 @@ def _plainly(message: Any, category: type[Warning], *place: Any, **line: Any) ->
     return _usually(message, category, *place, **line)
 
 
+_warned: dict[Hashable, int] = {}
 _usually = warnings.formatwarning
 if "ipykernel" in sys.modules:
     warnings.formatwarning = _plainly
+
+
+def warn_once_a_cell(message: str, subject: Hashable) -> None:
+    """Warn the user, if there is a message. A loop in a notebook hears of each subject once."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    cell = shell and shell.execution_count
+    if message and (not cell or _warned.get(subject) != cell):
+        _warned.update({subject: cell} if cell else {})
+        warnings.warn(message, EpilabWarning, stacklevel=3)
 
 
 def nearest(name: object, known: Iterable[str]) -> str | None:

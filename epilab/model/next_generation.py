@@ -5,13 +5,17 @@ from __future__ import annotations
 import functools
 from typing import TYPE_CHECKING
 
+import numpy as np
 import sympy as sp
 
 from epilab.errors import EpilabError, unknown
+from epilab.model.deadline import within_time
 from epilab.model.terms import Term, read_ends
 
 if TYPE_CHECKING:
     from epilab.model.model import Model
+
+_NUMBER_INSTEAD = "el.r0(scenario) gives its value."
 
 
 def infections(model: Model) -> list[Term]:
@@ -34,49 +38,126 @@ def entries(model: Model) -> list[Term]:
     ]
 
 
-def without_infection(model: Model, expr: sp.Expr) -> sp.Expr:
-    """`expr` with the infected compartments empty."""
-    return expr.subs({sp.Symbol(name): 0 for name in model.infected})
+def doubt(model: Model) -> str:
+    """Which flows R0 counted, if one of them may be shedding and not a new case. Else nothing."""
+    counted = list(dict.fromkeys(flow.name for flow in entries(model)))
+    from_people = [name for name in counted if not name.startswith("->")]
+    if model.infections or len(counted) < 2 or from_people == counted:
+        return ""
+    return (
+        f"R0 counts these flows as new cases: {', '.join(counted)}. If one is not, as with shedding "
+        f"into water, name those that are, as in infections={from_people or counted[:1]}. That "
+        "changes the value of R0, but not whether it is above 1."
+    )
 
 
-def while_rare(model: Model, rates: tuple[sp.Expr, ...]) -> sp.Matrix:
-    """The matrix by which rates, one a compartment, act on the infected while they are rare."""
-    by_name = dict(zip(model.compartments, rates, strict=True))
-    infected = [sp.Symbol(name) for name in model.infected]
-    slopes = sp.Matrix([by_name[name] for name in model.infected]).jacobian(infected)
-    matrix = without_infection(model, slopes)
-    if matrix.has(sp.nan, sp.zoo, sp.oo):
-        raise EpilabError(
-            "The equations of the infected are not linear while the infected are rare, "
-            "so there is no threshold."
+@functools.lru_cache(maxsize=128)
+def tallies(model: Model) -> frozenset[str]:
+    """The uninfected compartments that nothing else depends on, such as the dead or a counter."""
+    felt = {str(symbol) for flow in model.transfers for symbol in flow.size.free_symbols}
+    for term in (term for driver in model.drivers for term in driver.terms):
+        felt |= {str(symbol) for symbol in term.size.free_symbols} - {term.source, term.target}
+    return frozenset(model.compartments) - felt - set(model.infected)
+
+
+def check_infected(model: Model) -> None:
+    """Refuse a model that does not say who is infected."""
+    if not model.infected:
+        raise EpilabError("Say which compartments carry the infection, as in infected=['I'].")
+
+
+def acts_without_cases(model: Model, term: Term) -> EpilabError:
+    """The error for a term that moves the infected even when there are none."""
+    if term not in model.transfers:
+        cause = "acts when there are no cases."
+    elif term.source in model.infected:
+        cause = (
+            f"takes people from {term.source} even when it is empty. A flow's rate is a total, "
+            f"not a rate for each head, so write {term.written}*{term.source}."
         )
-    return matrix
+    else:
+        cause = "brings cases even when there are none. Is a compartment missing from infected?"
+    return EpilabError(f"There is no disease-free state, since {term.label} {cause}")
+
+
+def not_linear() -> EpilabError:
+    """The error for rates such as sqrt(I), which have no slope where the infected run out."""
+    return EpilabError(
+        "The equations of the infected are not linear while the infected are rare, "
+        "so there is no threshold."
+    )
+
+
+def without_infection(model: Model, expr: sp.Expr) -> sp.Expr:
+    """`expr` as the infected compartments become empty. Parameters count as positive."""
+    empty = {sp.Symbol(name): sp.S.Zero for name in model.infected}
+    for step in expr.atoms(sp.Heaviside):  # the slope of min or max, where its two sides meet
+        if step.args[0].xreplace(empty) == 0:
+            side = sum(step.args[0].diff(name) for name in empty).xreplace(empty)
+            expr = expr.xreplace({step: sp.Heaviside(side)})
+    expr = expr.xreplace(empty)
+    corners = [
+        x for x in expr.atoms(sp.Min, sp.Max, sp.Heaviside, sp.Pow) if 0 in x.args or not x.is_Pow
+    ]
+    for corner in corners:
+        value = sp.posify(corner)[0]
+        expr = expr.xreplace({corner: value}) if value.is_number else expr
+    return expr
 
 
 @functools.lru_cache(maxsize=128)
 def matrices(model: Model) -> tuple[sp.Matrix, sp.Matrix]:
     """F (new cases) and V (every other change), in terms of the uninfected compartments."""
-    if not model.infected:
-        raise EpilabError("Say which compartments carry the infection, as in infected=['I'].")
+    check_infected(model)
     if model.seasonal:
-        raise EpilabError("R0 and the invasion rate do not apply, since the flows depend on time.")
+        raise EpilabError("R0 has no formula, since the flows depend on time.")
+    for flow in model.transfers:
+        touches = any(end in model.infected for end, _ in flow.ends)
+        if touches and sp.expand(without_infection(model, flow.size)) not in (0, sp.nan):
+            raise acts_without_cases(model, flow)
     new = infections(model)
-    for flow in new:
-        if without_infection(model, flow.size) != 0:
-            raise EpilabError(
-                f"There is no disease-free state, since {flow.label} brings cases even when "
-                "there are none. Is a compartment missing from infected?"
-            )
-    gains = while_rare(model, model.net(new))
-    return gains, -while_rare(model, model.net(f for f in model.transfers if f not in new))
+    others = [flow for flow in model.transfers if flow not in new]
+    return _while_rare(model, new), -_while_rare(model, others)
 
 
 def r0_formula(model: Model) -> sp.Expr:
-    """The spectral radius of F V^-1 at the disease-free state."""
+    """The spectral radius of F V^-1 at the disease-free state, or a refusal within seconds."""
+    return within_time("Finding a formula for R0", lambda: _radius(model), _NUMBER_INSTEAD)
+
+
+def _while_rare(model: Model, flows: list[Term]) -> sp.Matrix:
+    """The matrix by which some flows act on the infected while they are rare."""
+    matrix = sp.zeros(len(model.infected))
+    for flow in flows:
+        rows = [
+            (model.infected.index(end), sign) for end, sign in flow.ends if end in model.infected
+        ]
+        for column, name in enumerate(model.infected):
+            if rows and flow.size.has(sp.Symbol(name)):
+                slope = without_infection(model, flow.size.diff(sp.Symbol(name)))
+                for row, sign in rows:
+                    matrix[row, column] += sign * slope
+    if matrix.has(sp.nan, sp.zoo, sp.oo):
+        raise not_linear()
+    return matrix
+
+
+def _radius(model: Model) -> sp.Expr:
     gains, losses = matrices(model)
     rows = [i for i in range(gains.rows) if any(gains.row(i))]
     if not rows:
         return sp.S.Zero
+    # Arbitrary numbers show the shape of F V^-1, which tells at once whether a formula exists.
+    rng = np.random.default_rng(0)
+    x, p = rng.uniform(1, 2, len(model.compartments)), rng.uniform(0.1, 0.2, len(model.parameters))
+    f, v = (np.nan_to_num(model.evaluator(m)(x, p).reshape(m.shape)) for m in (gains, losses))
+    sample = (f @ np.linalg.pinv(v))[np.ix_(rows, rows)]
+    links = sp.Matrix((np.abs(sample) > 1e-13 * np.abs(sample).max()).astype(int))
+    blocks = links.strongly_connected_components()
+    ranks = [np.linalg.matrix_rank(sample[np.ix_(block, block)], rtol=1e-11) for block in blocks]
+    if any(len(block) > 2 and rank > 1 for block, rank in zip(blocks, ranks, strict=True)):
+        raise EpilabError(f"R0 has no short formula here. {_NUMBER_INSTEAD}")
+
     state = _disease_free_formulas(model)
     try:
         stays = losses.subs(state).expand().LUsolve(sp.eye(losses.rows)[:, rows])
@@ -84,15 +165,15 @@ def r0_formula(model: Model) -> sp.Expr:
         raise EpilabError("R0 is infinite, since some of the infected never leave.") from None
     offspring = (gains.subs(state)[rows, :] * stays).applyfunc(sp.factor_terms)
     radii = []
-    for block in offspring.strongly_connected_components():
+    for block, rank in zip(blocks, ranks, strict=True):
         part = offspring[block, block]
-        if len(block) == 1 or part.rank(simplify=True) == 1:
+        if rank <= 1:
             radii.append(part.trace())
-        elif len(block) == 2:
+        else:
             (a, b), (c, d) = part.tolist()
             radii.append((a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2)
-        else:
-            raise EpilabError("R0 has no short formula here. el.r0(scenario) gives its value.")
+    if any(radius.has(sp.nan, sp.zoo) for radius in radii):
+        raise EpilabError(f"R0 has no formula, since a population dies out. {_NUMBER_INSTEAD}")
     return sp.Max(*radii)
 
 
@@ -100,23 +181,32 @@ def _disease_free_formulas(model: Model) -> dict[sp.Symbol, sp.Expr]:
     """The disease-free state, as far as the parameters fix it.
 
     Compartments that only the infection fills are empty. In a closed population the others
-    depend on the start, and one of them stays in the formulas under its own name.
+    depend on the start, and one of each group stays in the formulas under its own name.
     """
-    filled = {flow.source for flow in infections(model)}
     flows = [(flow, without_infection(model, flow.size)) for flow in model.transfers]
-    needed = {str(symbol) for flow in infections(model) for symbol in flow.size.free_symbols}
-    filled |= needed - {flow.target for flow in model.transfers}
+    needed = {str(symbol) for flow in entries(model) for symbol in flow.size.free_symbols}
+    only_recovery = {flow.target for flow, size in flows if size == 0}
+    filled = {flow.source for flow in entries(model)} | (
+        needed - {f.target for f in model.transfers}
+    )
+    filled |= {flow.target for flow, _ in flows if not flow.source} - only_recovery
     for _ in model.compartments:
         empty = {sp.Symbol(name): sp.S.Zero for name in model.compartments if name not in filled}
         filled |= {flow.target for flow, size in flows if size.subs(empty) != 0}
-    filled -= set(model.infected)
+    filled -= {*model.infected, *tallies(model)}
     empty = {sp.Symbol(name): sp.S.Zero for name in model.compartments if name not in filled}
     unknowns = [sp.Symbol(name) for name in model.compartments if name in filled]
-    equations = [rate for rate in (rate.subs(empty) for rate in model.drift) if rate != 0]
+    rates = [
+        rate for name, rate in zip(model.compartments, model.drift, strict=True) if name in filled
+    ]
+    equations = [without_infection(model, rate).subs(empty) for rate in rates]
+    equations = [rate for rate in equations if rate != 0]
     if not equations or not all(rate.is_polynomial(*unknowns) for rate in equations):
         return empty
     solutions = sp.solve(equations, unknowns[::-1], dict=True, simplify=False)
-    fullest: dict[sp.Symbol, sp.Expr]
-    fullest = max(solutions, key=lambda s: sum(value != 0 for value in s.values()), default={})
-    # Deaths with no births empty everyone in the end, so R0 then refers to the start.
-    return empty | (fullest if any(fullest.values()) else {})
+    counts = [sum(value != 0 for value in solution.values()) for solution in solutions]
+    if not any(counts):  # deaths with no births empty everyone, so R0 then refers to the start
+        return empty
+    if counts.count(max(counts)) > 1:  # which of them holds depends on the values and the start
+        return empty
+    return empty | dict(solutions[counts.index(max(counts))])

@@ -6,51 +6,88 @@ import numpy as np
 import sympy as sp
 
 from epilab.model.model import Model
-from epilab.model.numeric import Array
+from epilab.model.next_generation import tallies
+from epilab.model.numeric import Array, Evaluator
 from epilab.model.scenario import Scenario
-from epilab.theory.disease_free import disease_free
-from epilab.theory.dynamics import MatrixFunction, matrix_function, settle
-from epilab.theory.invasion import invasion_rate, is_linear
+from epilab.theory.disease_free import check_timeless, disease_free
+from epilab.theory.dynamics import among, flows_of, mean_flows, probes
+from epilab.theory.invasion import invasion_rate
 from epilab.theory.linearised import drag, linearise
+from epilab.theory.seasons import period
+from epilab.theory.settling import settle
 
 
 def long_run_averages(scenario: Scenario) -> dict[str, float] | None:
-    """What each compartment's time average tends to, or None where theory does not say."""
-    model = scenario.model
-    free = disease_free(scenario)
-    infected = np.isin(model.compartments, model.infected)
+    """What each compartment's time average tends to, or None where theory does not say.
+
+    Tallies are left out, since they depend on all that went before.
+    """
+    check_timeless(scenario)
+    model, end = scenario.model, disease_free(scenario)
+    free, infected = end.state, among(model, model.infected)
     state: Array | None
-    if not scenario.drivers:
+    if not end.at_rest or period(scenario)[0]:
+        state = None
+    elif not scenario.drivers:
         state = _stable_rest(scenario)
-    elif not is_linear(model):
+    elif mean_flows(scenario) is not flows_of(model) or not _is_linear(scenario, free):
         state = None
     else:
         rate = invasion_rate(scenario, paths=64)
         if rate.value < -3 * rate.stderr or not scenario.start[infected].any():
-            state = free if _forgets_start(scenario, free) else None
+            state = (
+                free
+                if _forgets_start(scenario, free) and not _helps_itself(scenario, free)
+                else None
+            )
         else:
             state = None if rate.stderr else _balance(scenario, free)
-    return None if state is None else dict(zip(model.compartments, state.tolist(), strict=True))
+    if state is None:
+        return None
+    limits = zip(model.compartments, state.tolist(), strict=True)
+    return {name: limit for name, limit in limits if name not in tallies(model)}
 
 
 def _stable_rest(scenario: Scenario) -> Array | None:
     """Where the equations end up, unless that depends on the course of the outbreak."""
     model = scenario.model
-    state = settle(model, model.drift, scenario.start, scenario.values)
-    if state is None or not (state[np.isin(model.compartments, model.infected)] > 0).any():
-        return state if state is not None and _forgets_start(scenario, state) else None
-    return state
+    end = settle(model, scenario.start, scenario.values, among(model, model.compartments))
+    state = np.where(end.faded, 0.0, end.state)
+    endemic = (state[among(model, model.infected)] > 0).any()
+    return state if end.at_rest and (endemic or _forgets_start(scenario, state)) else None
+
+
+def _is_linear(scenario: Scenario, free: Array) -> bool:
+    """Whether the drift is linear once the infection is gone."""
+    rows = ~among(scenario.model, scenario.model.infected)
+    slopes = flows_of(scenario.model).jacobian(probes(free, rows), scenario.values)[
+        np.ix_(rows, rows)
+    ]
+    return np.allclose(
+        slopes, slopes[..., :1], rtol=1e-9, atol=1e-12 * np.abs(slopes).max(initial=0)
+    )
+
+
+def _helps_itself(scenario: Scenario, free: Array) -> bool:
+    """Whether the infected grow faster for each head when many, so that rarity proves nothing."""
+    model, p = scenario.model, scenario.values
+    flows, infected = flows_of(model), among(model, model.infected)
+    cases = probes(1e-3 * np.abs(free).max() * infected, infected)
+    growth = flows.rates(free[:, None] + cases, p)[infected]
+    while_rare = (flows.jacobian(free, p) @ cases)[infected]
+    return bool((growth > while_rare + 1e-9 * np.abs(while_rare).max(axis=0)).any())
 
 
 def _forgets_start(scenario: Scenario, free: Array) -> bool:
     """Whether people return to the disease-free state from every compartment."""
     model = scenario.model
-    infected = np.isin(model.compartments, model.infected)
-    spread = np.where(infected, 0.0, free.sum() / max((~infected).sum(), 1))
-    elsewhere = scenario.without_noise().replace(
-        initial=dict(zip(model.compartments, spread, strict=True))
+    uninfected = ~among(model, model.infected)
+    rows = uninfected & ~among(model, tallies(model))
+    spread = uninfected * np.abs(free[rows]).sum() / max(uninfected.sum(), 1)
+    elsewhere = settle(model, spread, scenario.values, uninfected).state
+    return np.allclose(
+        elsewhere[rows], free[rows], rtol=1e-6, atol=1e-9 * free[rows].max(initial=0)
     )
-    return np.allclose(disease_free(elsewhere), free, rtol=1e-6, atol=1e-9 * free.max())
 
 
 def _balance(scenario: Scenario, free: Array) -> Array | None:
@@ -63,23 +100,30 @@ def _balance(scenario: Scenario, free: Array) -> Array | None:
     equations = _balance_equations(model)
     if equations is None:
         return None
-    linear = linearise(scenario, free)
-    matrix = equations(free, scenario.values)
+    kept = np.flatnonzero(~among(model, tallies(model)))
+    linear = linearise(scenario, free[:, None])
+    matrix = equations(free, scenario.values).reshape(len(kept) + 1, -1)
     matrix[-1, -1] -= drag(scenario, linear, 0)
     scales = np.abs(matrix[:, :-1]).max(axis=0) + 1e-300
-    left, count = matrix[:, :-1] / scales, len(free)
+    left, count = matrix[:, :-1] / scales, len(kept)
     if np.linalg.matrix_rank(left) < left.shape[1]:
         return None
-    state = (np.linalg.lstsq(left, -matrix[:, -1])[0] / scales)[:count]
-    return np.asarray(state) if (state >= 0).all() else None
+    state = free.copy()
+    state[kept] = (np.linalg.lstsq(left, -matrix[:, -1])[0] / scales)[:count]
+    return state if (state >= 0).all() else None
 
 
 @functools.lru_cache(maxsize=128)
-def _balance_equations(model: Model) -> MatrixFunction | None:
+def _balance_equations(model: Model) -> Evaluator | None:
     """A row an equation, a column an unknown average, and the constants last."""
     if len(model.infected) != 1:
         return None
-    states, name = [sp.Symbol(name) for name in model.compartments], model.infected[0]
+    drift = {
+        k: v
+        for k, v in zip(model.compartments, model.drift, strict=True)
+        if k not in tallies(model)
+    }
+    states, name = [sp.Symbol(name) for name in drift], model.infected[0]
     on_infected = [t for d in model.drivers for t in d.terms if name in (t.source, t.target)]
     if any(term.per_head(name).has(*states) for term in on_infected):
         return None
@@ -87,11 +131,11 @@ def _balance_equations(model: Model) -> MatrixFunction | None:
         sign * f.per_head(name) for f in model.transfers for end, sign in f.ends if end == name
     )
     rows: list[dict[sp.Expr, sp.Expr]] = []
-    for rate in (*model.drift, growth):
+    for rate in (*drift.values(), growth):
         rows.append({})
         for part in sp.Add.make_args(sp.expand_mul(rate, deep=False)):
             coefficient, product = part.as_independent(*states, as_Add=False)
             rows[-1][product] = rows[-1].get(product, sp.S.Zero) + coefficient
     products = dict.fromkeys(product for row in rows for product in row if product != 1)
     columns = [*states, *(product for product in products if product not in states), sp.S.One]
-    return matrix_function(model, sp.Matrix([[row.get(c, 0) for c in columns] for row in rows]))
+    return model.evaluator(row.get(column, sp.S.Zero) for row in rows for column in columns)

@@ -10,15 +10,54 @@ from epilab.model import next_generation
 from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
-from epilab.theory.dynamics import settle
+from epilab.theory.dynamics import Mask, among, directions, flows_of
+from epilab.theory.linearised import check_without_cases, while_rare
+from epilab.theory.settling import End, settle
 
 
-def disease_free(scenario: Scenario) -> Array:
-    """Where the population comes to rest if the infected of the start were never infected.
+def disease_free(scenario: Scenario) -> End:
+    """Where the population ends up if the infected of the start were never infected.
 
-    Births and deaths usually fix this state. In a closed population it depends on the start.
+    Births and deaths usually fix this state. In a closed population it depends on the start. A
+    population that grows for ever is given late on its way, if the infection then sees no change.
     """
-    model = scenario.model
+    check_steady(scenario)
+    model, start, p = scenario.model, never_infected(scenario), scenario.values
+    used = symbols_without_infection(model)
+    end = _end(
+        model, tuple(start), tuple(v if k in used else 1.0 for k, v in scenario.params.items())
+    )
+
+    def look_alike(*states: Array) -> bool:
+        _, slopes = while_rare(model, flows_of(model), np.column_stack(states), p)
+        return bool(np.ptp(slopes, axis=2).max() <= 1e-8 * np.abs(slopes).max())
+
+    if end.at_rest:
+        # What fades to nothing can still matter as a share, as in S/N when everybody dies.
+        emptied = np.where(end.faded, 0.0, end.state)
+        try:
+            return (
+                end._replace(state=emptied)
+                if end.faded.any() and look_alike(emptied, end.state)
+                else end
+            )
+        except EpilabError:
+            return end
+    if end.earlier is not None and look_alike(end.earlier, end.state):
+        return end
+    raise EpilabError(
+        "There is no disease-free state, since the uninfected population never comes to rest. "
+        + (
+            "It may go round in cycles."
+            if end.earlier is None
+            else "It grows for ever, and that keeps changing the rates of the infected. Do births "
+            "and deaths balance, and should the incidence be divided by the population?"
+        )
+    )
+
+
+def check_steady(scenario: Scenario) -> None:
+    """Refuse a scenario whose parameters change."""
     if scenario.varies:
         scheduled = scenario.at(time=0) is not scenario
         held = ", ".join(["time=0"] * scheduled + ["regime=0"] * bool(scenario.regimes))
@@ -28,38 +67,82 @@ def disease_free(scenario: Scenario) -> Array:
             + " el.invasion_rate covers switching regimes."
             * (not scheduled)
         )
-    next_generation.matrices(model)  # refuses a model that has no such state
-    start = scenario.start
-    infected = np.isin(model.compartments, model.infected)
-    sources = np.isin(
-        model.compartments, [f.source or "" for f in next_generation.infections(model)]
-    )
-    if sources.any():
-        shares = start * sources if start[sources].any() else 1.0 * sources
-        start += start[infected].sum() * shares / shares.sum()
-    start[infected] = 0.0
-    used = _rates(model)[1]
-    values = tuple(value if name in used else 0.0 for name, value in scenario.params.items())
-    return _rest(model, tuple(start), values).copy()
 
 
-def rates_without_infection(model: Model) -> tuple[sp.Expr, ...]:
-    """The drift with the infected compartments empty."""
-    return _rates(model)[0]
+def check_timeless(scenario: Scenario) -> None:
+    """Refuse a scenario whose parameters change, or whose flows depend on time."""
+    check_steady(scenario)
+    if scenario.model.seasonal:
+        raise EpilabError(
+            "R0 and the equilibria do not apply, since the flows depend on time. "
+            "el.invasion_rate covers seasons."
+        )
+
+
+def never_infected(scenario: Scenario) -> Array:
+    """The start, with each infected person back in the compartment that they were infected from.
+
+    So nobody changes group or species. What was shed, and not infected, is simply removed.
+    """
+    model, start = scenario.model, scenario.start
+    next_generation.check_infected(model)
+    check_without_cases(model, flows_of(model), start, scenario.values)
+    result = np.where(among(model, model.infected), 0.0, start)
+    for name, origins in _origins(model).items():
+        if scenario.initial[name]:
+            sources = origins if origins.any() else _same_total(scenario, name)
+            shares = start * sources if start[sources].any() else 1.0 * sources
+            result += scenario.initial[name] * shares / (shares.sum() or 1.0)
+    return result
 
 
 @functools.lru_cache(maxsize=128)
-def _rates(model: Model) -> tuple[tuple[sp.Expr, ...], set[str]]:
-    rates = tuple(next_generation.without_infection(model, rate) for rate in model.drift)
-    return rates, {str(symbol) for rate in rates for symbol in rate.free_symbols}
+def sizes_without_infection(model: Model) -> tuple[sp.Expr, ...]:
+    """The size of each flow with the infected compartments empty."""
+    empty = {sp.Symbol(name): sp.S.Zero for name in model.infected}
+    return tuple(flow.size.xreplace(empty) for flow in model.transfers)
+
+
+@functools.lru_cache(maxsize=128)
+def symbols_without_infection(model: Model) -> set[str]:
+    """The names that the flows still depend on when nobody is infected."""
+    sizes = zip(model.transfers, sizes_without_infection(model), strict=True)
+    return {
+        str(x) for f, size in sizes for x in (f.size if size.has(sp.nan) else size).free_symbols
+    }
+
+
+@functools.lru_cache(maxsize=128)
+def _origins(model: Model) -> dict[str, Mask]:
+    """For each infected compartment, the nearest uninfected ones that flows lead to it from."""
+    found = {}
+    for name in model.infected:
+        chain: set[str | None] = {name}
+        for _ in model.infected:
+            if chain <= set(model.infected):
+                chain |= {f.source for f in model.transfers if f.source and f.target in chain}
+        found[name] = among(model, chain - set(model.infected))
+    return found
+
+
+def _same_total(scenario: Scenario, name: str) -> Mask:
+    """Those whom infection drains, and who count towards the same conserved totals as `name`.
+
+    This finds the origin of cases that are written as one flow out and another flow in.
+    """
+    model, flows = scenario.model, flows_of(scenario.model)
+    rows = ~among(model, next_generation.tallies(model))
+    totals = np.zeros((len(rows), len(rows)))
+    conserved = directions(flows, scenario.start, scenario.values, rows)[1]
+    totals[rows, : conserved.shape[1]] = conserved
+    own = totals[model.compartments.index(name)]
+    sizes = zip(model.transfers, sizes_without_infection(model), strict=True)
+    drained = among(model, {flow.source for flow, size in sizes if size == 0} - {*model.infected})
+    return np.asarray(
+        drained & (np.abs(totals - own).max(axis=1) < 1e-9) & (np.abs(own).max() > 1e-9)
+    )
 
 
 @functools.lru_cache(maxsize=256)
-def _rest(model: Model, start: tuple[float, ...], values: tuple[float, ...]) -> Array:
-    state = settle(model, _rates(model)[0], np.array(start), np.array(values))
-    if state is None:
-        raise EpilabError(
-            "There is no disease-free state, since the uninfected population never comes to "
-            "rest. Do births and deaths balance?"
-        )
-    return state
+def _end(model: Model, start: tuple[float, ...], values: tuple[float, ...]) -> End:
+    return settle(model, np.array(start), np.array(values), ~among(model, model.infected))

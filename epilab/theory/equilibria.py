@@ -1,18 +1,22 @@
 """The states at which the equations without noise stand still."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from epilab.errors import EpilabError
+from epilab.model import next_generation
 from epilab.model.frozen import FrozenDict
 from epilab.model.numeric import Array
 from epilab.model.positivity import signed
 from epilab.model.scenario import Scenario, as_scenario
-from epilab.theory.disease_free import disease_free
-from epilab.theory.dynamics import jacobian, settle
+from epilab.theory.disease_free import check_timeless, disease_free, never_infected
+from epilab.theory.dynamics import Mask, among, directions, flows_of, reached
+from epilab.theory.settling import settle
 
-_GUESSES = 24
+_GUESSES = 24  # for a model of a few compartments; a large one gets fewer
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Equilibrium:
     """A state of rest. `kind` is "disease-free" or "endemic", and `equilibrium["I"]` is a size.
 
     It is `stable` if no small disturbance grows. The `eigenvalues` of the Jacobian leave out the
-    zeros of conserved totals.
+    zeros of conserved totals. A tally that goes on rising, such as that of the dead, is infinite.
     """
 
     kind: str
@@ -37,78 +41,144 @@ class Equilibrium:
 
 
 def equilibria(scenario: Scenario) -> list[Equilibrium]:
-    """The disease-free state and then any endemic ones, without noise, with their stability.
+    """The disease-free state and then any others, without noise, with their stability.
 
-    Endemic states are sought numerically from many guesses, with the totals that the start fixes.
+    They are sought numerically, for each strain alone and for strains together, with the totals
+    that the start fixes. A model with no disease-free state has only the others.
     """
-    scenario = as_scenario(scenario)
+    scenario = as_scenario(scenario).without_noise()
     model = scenario.model
-    states = [disease_free(scenario)]
-    size = max(states[0].max(), scenario.start.sum()) or 1.0
-    moving, conserved = _directions(scenario, size)
-    for state in _endemic(scenario, size, conserved):
-        if not any(np.allclose(state, other, rtol=1e-5, atol=1e-11 * size) for other in states):
-            states.append(state)
-    infected = np.isin(model.compartments, model.infected)
-    found = []
-    for state in sorted(states, key=lambda state: state[infected].sum()):
-        matrix = moving.T @ jacobian(model, model.drift)(state, scenario.values) @ moving
-        eigenvalues = sorted(map(complex, np.linalg.eigvals(matrix)), key=lambda value: -value.real)
-        found.append(
-            Equilibrium(
-                "endemic" if state[infected].any() else "disease-free",
-                FrozenDict(
-                    dict(zip(model.compartments, state.tolist(), strict=True)), "compartment"
-                ),
-                all(value.real <= 1e-12 * np.abs(matrix).max() for value in eigenvalues),
-                tuple(eigenvalues),
-            )
+    check_timeless(scenario)
+    next_generation.check_infected(model)
+    found, refusal = (
+        [],
+        EpilabError("There is no equilibrium, since the population grows for ever."),
+    )
+    base = scenario.start
+    try:
+        base = never_infected(scenario)
+        free = disease_free(scenario)
+        if free.at_rest:
+            found.append(_describe(scenario, free.state, free.faded))
+            base = np.where(free.faded, base, free.state)
+    except EpilabError as error:
+        refusal = error
+    first, rows = len(found), ~among(model, next_generation.tallies(model))
+    for state, faded in _search(scenario, base):
+        new = _describe(scenario, state, faded)
+        sizes = np.abs(new.eigenvalues)
+        # Where an outbreak leaves a closed population is one of a whole line of states of rest.
+        on_a_line = new.kind == "disease-free" and sizes.min(initial=1) <= 1e-9 * sizes.max(
+            initial=0
         )
-    return found
+        known = (np.array([*old.state.values()])[rows] for old in found)
+        if not on_a_line and not any(_alike(np.where(faded, 0, state)[rows], old) for old in known):
+            found.append(new)
+    if not found:
+        raise refusal
+    return found[:first] + sorted(found[first:], key=lambda e: sum(e[k] for k in model.infected))
 
 
-def _directions(scenario: Scenario, size: float) -> tuple[Array, Array]:
-    """Orthonormal columns for the directions in which the state moves, and for the rest."""
-    count = len(scenario.start)
-    states = size * 10 ** np.random.default_rng(0).uniform(-6, 0, (count, 8 * count))
-    changes = np.nan_to_num(scenario.model.evaluator(scenario.model.drift)(states, scenario.values))
-    basis, weights, _ = np.linalg.svd(changes / (np.abs(changes).max(axis=0) + 1e-300))
-    rank = int((weights > 1e-10).sum())
-    return basis[:, :rank], basis[:, rank:]
+def _alike(a: Array, b: Array) -> bool:
+    return np.allclose(a, b, rtol=1e-5, atol=1e-11 * np.abs(b).max())
 
 
-def _endemic(scenario: Scenario, size: float, conserved: Array) -> Iterator[Array]:
+def _describe(scenario: Scenario, state: Array, faded: Mask) -> Equilibrium:
+    model, p = scenario.model, scenario.values
+    flows, rows = flows_of(model), ~among(model, next_generation.tallies(model))
+    moving = directions(flows, np.where(faded, scenario.start, state) * rows, p, rows)[0]
+    matrix = moving.T @ np.nan_to_num(flows.jacobian(state, p))[np.ix_(rows, rows)] @ moving
+    eigenvalues = sorted(map(complex, np.linalg.eigvals(matrix)), key=lambda value: -value.real)
+    state = np.where(faded, 0.0, state)
+    inflow = np.nan_to_num(flows.rates(state, p))
+    rising = ~rows & (np.abs(inflow) > 1e-9 * np.abs(flows.moves) @ np.abs(flows.sizes(state, p)))
+    sizes = np.where(rising, np.copysign(np.inf, inflow), state).tolist()
+    largest = max(map(abs, eigenvalues), default=0.0)
+    return Equilibrium(
+        "endemic" if state[among(model, model.infected)].any() else "disease-free",
+        FrozenDict(dict(zip(model.compartments, sizes, strict=True)), "compartment"),
+        all(value.real <= 1e-10 * largest for value in eigenvalues),
+        tuple(eigenvalues),
+    )
+
+
+def _search(scenario: Scenario, base: Array) -> Iterator[tuple[Array, Mask]]:
+    """States of rest, each with the compartments that are empty there but for rounding."""
+    model, p = scenario.model, scenario.values
+    flows, infected = flows_of(model), among(model, model.infected)
+    everywhere = np.ones_like(infected)
+    may_be_negative = among(model, signed(model, ())) & ~infected
+    # Each way in is seeded alone, in pairs, and with all the others.
+    entries = list({flow.name: flow for flow in next_generation.entries(model)}.values())
+    pairs = [*itertools.combinations(entries, 2)] if len(entries) <= 6 else []
+    starts = [scenario.start]
+    for chosen in [entries, *([flow] for flow in entries), *pairs]:
+        start = base.copy()
+        for flow in chosen:
+            source = among(model, [flow.source])
+            cases = 1e-3 * (start[source].sum() if flow.source else np.abs(base).max() or 1.0)
+            start += cases * (1.0 * among(model, [flow.target]) - source)
+        starts.append(start)
+    seen = set()
+    for start in starts:
+        filled = reached(flows, start, p, everywhere)
+        if tuple(filled) in seen or not filled[infected].any():
+            continue
+        seen.add(tuple(filled))
+        end = settle(model, start, p, everywhere)
+        if end.at_rest and (end.faded | may_be_negative | (end.state >= 0)).all():
+            yield end.state, end.faded
+        for state in _roots(scenario, start, end.state, filled):
+            if (may_be_negative | (state >= 0)).all():
+                yield state, ~everywhere
+
+
+def _roots(scenario: Scenario, start: Array, late: Array, filled: Mask) -> Iterator[Array]:
+    """Endemic states, stable or not, in which only the `filled` compartments are occupied."""
     from scipy.optimize import root
 
     model, p = scenario.model, scenario.values
-    drift = model.evaluator(model.drift)
-    traffic = model.evaluator(
-        sum(flow.size**2 for flow in model.transfers if name in (flow.source, flow.target))
-        for name in model.compartments
-    )
-    infected = np.isin(model.compartments, model.infected)
-    may_be_negative = np.isin(model.compartments, list(signed(model, ())))
-
-    def imbalance(x: Array) -> Array:
-        """Each compartment's net change as a share of its traffic, which stays put as I -> 0."""
-        shares = drift(x, p) / (np.sqrt(traffic(x, p)) + 1e-300)
-        return np.nan_to_num(np.append(shares, conserved.T @ (x - scenario.start) / size), nan=1.0)
+    flows, infected = flows_of(model), among(model, model.infected)
+    rows = filled & ~among(model, next_generation.tallies(model))
+    conserved = directions(flows, start, p, rows)[1]
+    size = np.abs(start[rows]).sum() or 1.0
+    paces = np.abs(np.nan_to_num(flows.jacobian(start, p)).diagonal())[rows, None]
+    # Head counts are sought as logarithms. A variable that may be negative or 0 is sought as it is.
+    plain = among(model, signed(model, model.drivers)) & ~infected & (late <= 0)
+    plain = (plain | (start < 0))[rows, None]
 
     def unpack(y: Array) -> Array:
-        return np.asarray(size * np.exp(np.minimum(y, 30)))
+        states = np.repeat(start[:, None], y.shape[1], axis=1)
+        states[rows] = np.where(plain, y, size * np.exp(np.clip(y, -200, 30)))
+        return states
 
-    guesses = np.random.default_rng(0).uniform(-8, 0, (_GUESSES, len(infected)))
-    options = {"maxiter": 40 * len(infected)}
-    candidates = [
-        unpack(root(lambda y: imbalance(unpack(y)), y, method="lm", options=options).x)
-        for y in guesses
-    ]
-    # Following the flow finds stable states that have an empty or a negative compartment.
-    seeded = np.where(infected, np.maximum(scenario.start, 1e-3 * size), scenario.start)
-    settled = settle(
-        model, model.drift, scenario.start if scenario.start[infected].any() else seeded, p
-    )
-    for x in ([] if settled is None else [settled]) + candidates:
-        allowed = ((x >= 0) | may_be_negative).all() and x[infected].min() >= 0
-        if allowed and x[infected].sum() > 1e-10 * size and np.abs(imbalance(x)).max() < 1e-9:
-            yield x
+    def imbalance(y: Array) -> Array:
+        """Each compartment's net change as a share of its traffic, which stays put as I -> 0."""
+        x = unpack(y)
+        sizes = flows.sizes(x, p)
+        with np.errstate(all="ignore"):
+            traffic = np.sqrt(
+                np.abs(flows.moves[rows]) @ sizes**2 + (paces * (plain + x[rows] * ~plain)) ** 2
+            )
+            shares = flows.moves[rows] @ sizes / (traffic + 1e-300)
+        lost = conserved.T @ (x[rows] - start[rows, None]) / size
+        return np.nan_to_num(np.vstack([shares, lost]), nan=1.0, posinf=1.0, neginf=-1.0)
+
+    def slopes(y: Array) -> Array:
+        values = imbalance(y[:, None] + 1e-7 * np.eye(len(y), len(y) + 1))
+        return np.asarray((values[:, :-1] - values[:, -1:]) / 1e-7)
+
+    count = max(2, min(_GUESSES, _GUESSES * 12 // rows.sum()))
+    guesses = np.random.default_rng(0).uniform(-8, 0, (count, rows.sum()))
+    guesses[0] = np.log(np.clip(np.nan_to_num(np.abs(late[rows]) / size), 1e-8, 1e8))
+    for guess in np.where(plain.T, np.nan_to_num(late[rows]), guesses):
+        y = root(
+            lambda y: imbalance(y[:, None])[:, 0],
+            guess,
+            jac=slopes,
+            method="lm",
+            options={"maxiter": 80, "xtol": 1e-13, "ftol": 1e-10},
+        ).x[:, None]
+        state = unpack(y)[:, 0]
+        if np.abs(imbalance(y)).max() < 1e-10 and state[infected].sum() > 1e-10 * size:
+            yield state

@@ -1,39 +1,36 @@
 """The basic reproduction number, and how it responds to each parameter."""
 
-import functools
-
 import numpy as np
 
 from epilab.errors import EpilabError
 from epilab.model import next_generation
-from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario, as_scenario
-from epilab.theory.disease_free import disease_free
-from epilab.theory.dynamics import MatrixFunction, matrix_function
+from epilab.theory.disease_free import check_timeless, disease_free
+from epilab.theory.dynamics import flows_of
+from epilab.theory.linearised import while_rare
 
 
 def r0(scenario: Scenario) -> float:
-    """The basic reproduction number: how many cases one case causes at the disease-free state.
+    """`el.r0` without its warnings."""
+    check_timeless(as_scenario(scenario))
+    return reproduction_number(scenario, disease_free(scenario).state)
 
-    It is the spectral radius of the next-generation matrix F V^-1, and ignores the noise. In a
-    closed population, those who are immune at the start stay immune. `model.r0` is the formula.
-    """
-    gains, losses = matrices(as_scenario(scenario))
+
+def reproduction_number(scenario: Scenario, state: Array) -> float:
+    """The spectral radius of F V^-1, with the uninfected held at `state`."""
+    model = scenario.model
+    moves, slopes = while_rare(model, flows_of(model), state[:, None], scenario.values)
+    counted = {id(flow) for flow in next_generation.infections(model)}
+    new = np.array([id(flow) in counted for flow in model.transfers])
+    gains = np.maximum(moves, 0) * new @ slopes[..., 0]
+    losses = (np.maximum(moves, 0) * new - moves) @ slopes[..., 0]
     if not gains.any():
         return 0.0
     if np.linalg.eigvals(losses).real.min() <= 1e-14 * np.abs(losses).max():
-        raise EpilabError("R0 is infinite, since some of the infected never leave.")
+        also = ", or they multiply by flows that are not among infections" * bool(model.infections)
+        raise EpilabError(f"R0 is infinite, since some of the infected never leave{also}.")
     return float(np.abs(np.linalg.eigvals(gains @ np.linalg.inv(losses))).max())
-
-
-def matrices(scenario: Scenario) -> tuple[Array, Array]:
-    """F (new cases) and V (every other change of the infected) at the disease-free state."""
-    state = disease_free(scenario)
-    gains, losses = (function(state, scenario.values) for function in _functions(scenario.model))
-    if not np.isfinite([gains, losses]).all():
-        raise EpilabError("The rates of the infected are not finite at the disease-free state.")
-    return gains, losses
 
 
 def sensitivity(scenario: Scenario) -> dict[str, float]:
@@ -49,8 +46,3 @@ def sensitivity(scenario: Scenario) -> dict[str, float]:
         return round(float(np.log(up / down)) / (2 * step), 8) + 0.0
 
     return {name: index(name) for name in scenario.params if name in used}
-
-
-@functools.lru_cache(maxsize=128)
-def _functions(model: Model) -> list[MatrixFunction]:
-    return [matrix_function(model, matrix) for matrix in next_generation.matrices(model)]

@@ -1,0 +1,156 @@
+"""Rates that repeat: their period, the cycle of the uninfected, and the Floquet exponent."""
+
+import functools
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+
+from epilab.errors import EpilabError
+from epilab.model.expression import TIME
+from epilab.model.model import Model
+from epilab.model.next_generation import tallies
+from epilab.model.numeric import Array
+from epilab.model.scenario import Scenario
+from epilab.model.terms import Driver
+from epilab.theory.disease_free import disease_free, never_infected, symbols_without_infection
+from epilab.theory.dynamics import among, directions, flows_of, reached
+
+Cycle = Callable[[Array], Array]  # the states, a column for each of the given times
+
+MAX_CYCLES = 2000  # of the fastest wave, in one period
+
+
+def period(scenario: Scenario) -> tuple[float, int]:
+    """The time after which all rates repeat, and how many of the fastest waves it holds.
+
+    It is 0 if nothing depends on time.
+    """
+    frequencies = _frequencies(scenario.model, scenario.drivers)
+    speeds = np.abs(scenario.model.evaluator(frequencies)(scenario.start, scenario.values))
+    speeds = speeds[speeds > 0]
+    if not len(speeds):
+        return 0.0, 0
+    ratios = [Fraction(s / speeds.max()).limit_denominator(MAX_CYCLES) for s in speeds]
+    waves = math.lcm(*(ratio.denominator for ratio in ratios))
+    if waves > MAX_CYCLES or not np.allclose(
+        np.array(ratios, float) * speeds.max(), speeds, 1e-9, 0
+    ):
+        lengths = " and ".join(f"{2 * math.pi / s:.6g}" for s in np.unique(speeds))
+        raise EpilabError(
+            f"The invasion rate needs rates that repeat, and the periods {lengths} have no common "
+            f"multiple within {MAX_CYCLES} of the shortest. Round them so that they have one."
+        )
+    return float(2 * math.pi * waves / speeds.max()), waves
+
+
+@functools.lru_cache(maxsize=128)
+def _frequencies(model: Model, drivers: tuple[Driver, ...]) -> tuple[sp.Expr, ...]:
+    """The factor of t in each sine and cosine. Time may enter in no other way."""
+    found = set()
+    changing = {TIME, *map(sp.Symbol, model.compartments)}
+    for term in (*model.transfers, *(term for driver in drivers for term in driver.terms)):
+        waves = {w: w.args[0].diff(TIME) for w in term.size.atoms(sp.sin, sp.cos) if w.has(TIME)}
+        waves = {wave: speed for wave, speed in waves.items() if not speed.free_symbols & changing}
+        if term.size.xreplace({wave: sp.Dummy() for wave in waves}).has(TIME):
+            raise EpilabError(
+                f"The invasion rate does not apply, since {term.label} depends on time and does "
+                "not repeat. It covers seasons that are written with sin and cos."
+            )
+        found |= set(waves.values())
+    return tuple(found)
+
+
+def uninfected_cycle(scenario: Scenario) -> Cycle:
+    """The course that the population settles into if the infected were never infected."""
+    model = scenario.model
+    used = symbols_without_infection(model)
+    length, waves = period(scenario)
+    if str(TIME) not in used or not length:
+        return held(disease_free(scenario).state)
+    values = tuple(v if k in used else 1.0 for k, v in scenario.params.items())
+    return _cycle(model, tuple(never_infected(scenario)), values, length, waves)
+
+
+def held(state: Array) -> Cycle:
+    """The cycle that stays at one state."""
+    return lambda times: np.repeat(state[:, None], len(times), axis=1)
+
+
+@functools.lru_cache(maxsize=32)
+def _cycle(
+    model: Model, start: tuple[float, ...], values: tuple[float, ...], length: float, waves: int
+) -> Cycle:
+    """Follow a few periods, and then find the state that one period returns to by Newton's method."""
+    from scipy.integrate import solve_ivp
+
+    flows, x, p = flows_of(model), np.array(start), np.array(values)
+    allowed = ~among(model, {*model.infected, *tallies(model)})
+    rows = reached(flows, x, p, allowed, np.linspace(0.04, 0.97, 12) * length)
+    if not rows.any():
+        return held(x)
+    moving = directions(flows, x, p, rows, np.linspace(0.01, 0.99, 8 * len(x)) * length)[0]
+    times, size = midpoints(length, 128 * waves), np.abs(x[rows]).max() or 1.0
+    for attempt in range(25):
+        run = solve_ivp(
+            lambda t, y: flows.rates(y, p, t) * rows,
+            (0, length),
+            x,
+            method="LSODA",
+            dense_output=True,
+            rtol=1e-10,
+            atol=1e-20 * size,
+            max_step=length / waves / 64,
+        )
+        if not (run.success and np.isfinite(run.y).all()):
+            break
+        sizes = np.abs(run.y[rows]).max(axis=1)
+        gap = (run.y[:, -1] - x)[rows]
+        slopes = flows.jacobian(run.sol(times), p, times)[np.ix_(rows, rows)]
+        matrix, log_scale = product_of_steps(slopes, length / len(times))
+        matrix = moving.T @ matrix @ moving * np.exp(min(log_scale, 500))
+        attracts = np.abs(np.linalg.eigvals(matrix)).max(initial=0) < 1 - 1e-9
+        step = gap
+        if attracts:
+            step = moving @ np.linalg.solve(np.eye(len(matrix)) - matrix, moving.T @ gap)
+            if sizes.max() < 1e-9 * size:
+                break
+            if (np.abs(step) <= 1e-7 * sizes + 1e-12 * size).all():
+                return lambda t: np.asarray(run.sol(t))
+        x = x.copy()
+        overshoots = ((x[rows] + step) * (x[rows] + gap) < -((1e-9 * size) ** 2)).any()
+        x[rows] += gap if attempt < 2 or overshoots else step
+    raise EpilabError(
+        "There is no disease-free state, since the uninfected population never settles into a "
+        "cycle with the seasons. Do births and deaths balance over a period?"
+    )
+
+
+def midpoints(length: float, count: int) -> Array:
+    """The middles of equal parts of a period."""
+    return np.asarray((np.arange(count) + 0.5) * length / count)
+
+
+def product_of_steps(matrices: Array, step: float) -> tuple[Array, float]:
+    """What dx/dt = A x does over steps with the matrices along the last axis, and a log scale."""
+    from scipy.linalg import expm
+
+    stack = np.moveaxis(matrices, -1, 0) * step
+    shifts = np.linalg.eigvals(stack).real.max(axis=1)
+    stack, log_scale = expm(stack - shifts[:, None, None] * np.eye(len(matrices))), shifts.sum()
+    while len(stack) > 1:
+        pairs = len(stack) // 2 * 2
+        stack = np.concatenate([stack[1:pairs:2] @ stack[:pairs:2], stack[pairs:]])
+        sizes = np.abs(stack).max(axis=(1, 2), keepdims=True)
+        stack, log_scale = stack / sizes, log_scale + np.log(sizes).sum()
+    return stack[0], float(log_scale)
+
+
+def floquet_exponent(matrices: Array, length: float) -> float:
+    """The long-run growth rate of dx/dt = A x, given A at the `midpoints` of a period."""
+    if (matrices == matrices[..., :1]).all():
+        return float(np.linalg.eigvals(matrices[..., 0]).real.max())
+    product, log_scale = product_of_steps(matrices, length / matrices.shape[-1])
+    return float((np.log(np.abs(np.linalg.eigvals(product)).max()) + log_scale) / length)
