@@ -63,9 +63,20 @@ def test_regimes_have_sliders_and_a_switch():
     assert (explorer.scenario.regimes, explorer.run.paths) == (None, 1)
 
 
-def test_seasons_get_no_threshold():
+def test_seasons_get_their_threshold_and_other_change_gets_a_reason():
     model = SIR.replace(flows=["S -> I: beta*(1 + cos(t))*S*I/N", "I -> R: gamma*I"])
-    assert "no one threshold" in explore(TOWN.replace(model=model)).verdict.value
+    mean_rate = TOWN.params["beta"] - TOWN.params["gamma"]
+    assert f"{mean_rate:+.3g} per day" in explore(TOWN.replace(model=model)).verdict.value
+    model = SIR.replace(flows=["S -> I: beta*exp(-t)*S*I/N", "I -> R: gamma*I"])
+    assert "does not repeat" in explore(TOWN.replace(model=model)).verdict.value
+
+
+def test_the_verdict_gives_both_sides_when_the_start_disagrees():
+    model = SIR.replace(flows=[*SIR.flows, "S -> R: 0.0001*S"])
+    said = explore(TOWN.replace(model=model, params={"beta": 0.6, "gamma": 0.2})).verdict.value
+    assert "grows at first, and dies out in the long run" in said
+    assert "but 3 at the start" in said
+    assert "+0.4" in said
 
 
 @pytest.mark.parametrize("method", ["positive", "gillespie"])

@@ -32,7 +32,7 @@ def healthy(scenario, home):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_thresholds_agree_with_the_growth_of_a_rare_infection(seed):
     scenario, home = random_scenario(seed)
-    rest = late_state(healthy(scenario, home), 2e4)[-1]
+    rest = {k: abs(x) for k, x in late_state(healthy(scenario, home), 2e4)[-1].items()}
     rate, r0 = el.invasion_rate(scenario).value, el.r0(scenario)
     horizon = min(2e4, 250 / rate if rate > 0 else np.inf)
     run = el.solve(scenario.replace(initial=rest | dict.fromkeys(home, 1e-130), t_end=horizon), 5)

@@ -9,6 +9,7 @@ import epilab as el
 from epilab.model.expression import parse
 from epilab.theory.averages import long_run_averages
 
+pytestmark = pytest.mark.filterwarnings("ignore::epilab.EpilabWarning")
 SIR = el.Model(["S -> I: beta*S*I/N", "I -> R: gamma*I"], {"N": "S + I + R"}, ["I"])
 OPEN = ["-> S: L", "S ->: m*S", "I ->: k*I"]
 

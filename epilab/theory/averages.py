@@ -9,7 +9,7 @@ from epilab.model.model import Model
 from epilab.model.next_generation import tallies
 from epilab.model.numeric import Array, Evaluator
 from epilab.model.scenario import Scenario
-from epilab.theory.disease_free import check_timeless, disease_free
+from epilab.theory.disease_free import check_timeless, disease_free, settle_uninfected
 from epilab.theory.dynamics import among, flows_of, mean_flows, probes
 from epilab.theory.invasion import invasion_rate
 from epilab.theory.linearised import drag, linearise
@@ -84,7 +84,7 @@ def _forgets_start(scenario: Scenario, free: Array) -> bool:
     uninfected = ~among(model, model.infected)
     rows = uninfected & ~among(model, tallies(model))
     spread = uninfected * np.abs(free[rows]).sum() / max(uninfected.sum(), 1)
-    elsewhere = settle(model, spread, scenario.values, uninfected).state
+    elsewhere = settle_uninfected(scenario, spread).state
     return np.allclose(
         elsewhere[rows], free[rows], rtol=1e-6, atol=1e-9 * free[rows].max(initial=0)
     )

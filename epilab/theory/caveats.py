@@ -5,6 +5,7 @@ calls those, and shows `caveats(scenario)` itself.
 """
 
 import contextlib
+import functools
 
 import numpy as np
 
@@ -66,6 +67,7 @@ def caveats(scenario: Scenario) -> list[str]:
     return [words for words in (opposite, outgrown, counted) if words]
 
 
+@functools.lru_cache(maxsize=8)
 def rate_at_start(scenario: Scenario, rate: Estimate) -> Estimate | None:
     """The growth rate of a rare infection among the people of the start, if its sign is not `rate`'s."""
     shares = scenario.regimes.stationary if scenario.regimes else [1.0]

@@ -15,6 +15,7 @@ from epilab.theory.linearised import check_without_cases, while_rare
 from epilab.theory.settling import End, settle
 
 
+@functools.lru_cache(maxsize=16)  # R0, the invasion rate and the caveats all ask for it
 def disease_free(scenario: Scenario) -> End:
     """Where the population ends up if the infected of the start were never infected.
 
@@ -23,10 +24,7 @@ def disease_free(scenario: Scenario) -> End:
     """
     check_steady(scenario)
     model, start, p = scenario.model, never_infected(scenario), scenario.values
-    used = symbols_without_infection(model)
-    end = _end(
-        model, tuple(start), tuple(v if k in used else 1.0 for k, v in scenario.params.items())
-    )
+    end = settle_uninfected(scenario, start)
 
     def look_alike(*states: Array) -> bool:
         _, slopes = while_rare(model, flows_of(model), np.column_stack(states), p)
@@ -56,6 +54,17 @@ def disease_free(scenario: Scenario) -> End:
     )
 
 
+def settle_uninfected(scenario: Scenario, start: Array) -> End:
+    """Where the uninfected go from a start, while nobody is infected."""
+    return _end(scenario.model, tuple(start), values_without_infection(scenario))
+
+
+def values_without_infection(scenario: Scenario) -> tuple[float, ...]:
+    """The parameters, with 1 for each that only the infection needs, so that caches ignore it."""
+    used = symbols_without_infection(scenario.model)
+    return tuple(value if name in used else 1.0 for name, value in scenario.params.items())
+
+
 def check_steady(scenario: Scenario) -> None:
     """Refuse a scenario whose parameters change."""
     if scenario.varies:
@@ -79,6 +88,7 @@ def check_timeless(scenario: Scenario) -> None:
         )
 
 
+@functools.lru_cache(maxsize=16)
 def never_infected(scenario: Scenario) -> Array:
     """The start, with each infected person back in the compartment that they were infected from.
 

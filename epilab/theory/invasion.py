@@ -36,8 +36,7 @@ def _rate(scenario: Scenario, paths: int, seed: int) -> Estimate:
         check_noise(setting)
         shaken = fluctuations.shaken(setting, state, length)
         shift = fluctuations.effect(setting, state, shaken, length)
-        # The regimes may change how the uninfected return to their mean, so a mean is not enough.
-        if shift is None or (len(settings) > 1 and shaken.any()):
+        if shift is None or (len(settings) > 1 and shift.any()):  # a mean lags behind a switch
             moved |= shaken
         else:
             rates.append(closed_form(setting, lambda t, c=cycle, s=shift: c(t) + s[:, None]))

@@ -15,7 +15,7 @@ from epilab.model.next_generation import tallies
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.model.terms import Driver
-from epilab.theory.disease_free import disease_free, never_infected, symbols_without_infection
+from epilab.theory.disease_free import disease_free, never_infected, symbols_without_infection, values_without_infection
 from epilab.theory.dynamics import among, directions, flows_of, reached
 
 Cycle = Callable[[Array], Array]  # the states, a column for each of the given times
@@ -70,7 +70,7 @@ def uninfected_cycle(scenario: Scenario) -> Cycle:
     length, waves = period(scenario)
     if str(TIME) not in used or not length:
         return held(disease_free(scenario).state)
-    values = tuple(v if k in used else 1.0 for k, v in scenario.params.items())
+    values = values_without_infection(scenario)
     return _cycle(model, tuple(never_infected(scenario)), values, length, waves)
 
 

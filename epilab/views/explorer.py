@@ -163,6 +163,7 @@ class Explorer(Live):
                 )
                 study, cautions = Study(scenario, run, quick=True), []
             notes, said = self._read_note(scenario), verdict(study)
+            notes = [*said.caveats, *notes]
             screen = self._screen_for(study)
             ghost = self._pinned if self._pinned and self._pinned.model == study.model else None
             png, described = screen.draw(study, ghost=ghost), screen.describe()

@@ -27,6 +27,7 @@ class Study:
         self.scenario = scenario
         self.model = scenario.model
         self._run = run
+        self.why_no_rate = ""
         self._rate_paths = 64 if quick else 256
 
     @property
@@ -63,8 +64,12 @@ class Study:
     @cached_property
     def rate(self) -> tuple[float, float] | None:
         """The invasion rate and its standard error."""
-        rate = _if_any(lambda: invasion_rate(self.scenario, paths=self._rate_paths))
-        return None if rate is None else (rate.value, rate.stderr)
+        try:
+            rate = invasion_rate(self.scenario, paths=self._rate_paths)
+        except EpilabError as error:
+            self.why_no_rate = str(error)
+            return None
+        return rate.value, rate.stderr
 
     @cached_property
     def limits(self) -> dict[str, float]:

@@ -2,33 +2,41 @@
 
 from typing import NamedTuple
 
+from epilab.theory.caveats import CLOSE, caveats, rate_at_start
+from epilab.theory.estimate import Estimate
 from epilab.views import style
 from epilab.views.study import Study
 
-CLOSE = 2  # a sign within this many standard errors of zero is not called
 FEW = 4
 
 
 class Verdict(NamedTuple):
-    """The numbers, the conclusion drawn from them, and the colour that goes with it."""
+    """The numbers, the conclusion drawn from them, and the colour that goes with it, and any caveats."""
 
     numbers: str
     conclusion: str
     colour: str
+    caveats: tuple[str, ...] = ()
 
 
 def verdict(study: Study) -> Verdict:
     """R0, the invasion rate and what follows. Whatever theory cannot give is left out."""
     numbers = [words] if (words := _r0(study)) else []
     if study.rate is None:
-        changes = study.model.infected and (study.model.seasonal or len(study.scenario.phases) > 1)
-        why = "The rates change in time, so no one threshold applies." if changes else ""
-        return Verdict("".join(numbers), why, style.GREY)
+        if study.model.infected and len(study.scenario.phases) > 1:
+            why = "The rates change in time, so no one threshold applies."
+            return Verdict("".join(numbers), why, style.GREY)
+        reasons = (study.why_no_rate,) if study.model.infected else ()
+        return Verdict("".join(numbers), "No verdict." * len(reasons), style.GREY, reasons)
     rate, error = study.rate
     numbers.append(f"invasion rate = {style.estimate(rate, error)} {style.per_time(study.model)}")
     at_threshold = not error and abs(rate) * study.scenario.t_end < 1e-9  # rounding only
     if abs(rate) <= CLOSE * error or at_threshold:
         conclusion, colour = "Too close to call.", style.GREY
+    elif rate_at_start(study.scenario, Estimate(rate, error)):
+        first, then = ("grows", "dies out") if rate < 0 else ("shrinks", "grows")
+        conclusion = f"A rare infection {first} at first, and {then} in the long run."
+        colour = style.INK
     elif rate < 0:
         despite = ", although R₀ > 1" if (study.r0 or 0) > 1 + 1e-12 else ""
         conclusion, colour = f"A rare infection dies out{despite}.", style.colour("S")
@@ -37,7 +45,7 @@ def verdict(study: Study) -> Verdict:
     else:
         despite = ", although R₀ < 1" if study.r0 is not None and study.r0 < 1 - 1e-12 else ""
         conclusion, colour = f"A rare infection grows{despite}.", style.colour("I")
-    return Verdict("  ·  ".join(numbers), conclusion, colour)
+    return Verdict("  ·  ".join(numbers), conclusion, colour, tuple(caveats(study.scenario)))
 
 
 def _r0(study: Study) -> str:
