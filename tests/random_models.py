@@ -69,7 +69,10 @@ def random_scenario(seed):
             death, grave = draft.value(0.005, 0.05), "D" if maybe(0.3) else ""
             draft.flows.append(f"-> S{g}: {death}*{sizes[g] * rng.uniform(0.7, 1.4):.6g}")
             draft.flows += [f"{name} -> {grave}: {death}*{name}" for name in members[g]]
-    totals = [f"({' + '.join(m)})" if by_share else f"{n:.6g}" for m, n in zip(members, sizes, strict=True)]
+    totals = [
+        f"({' + '.join(m)})" if by_share else f"{n:.6g}"
+        for m, n in zip(members, sizes, strict=True)
+    ]
     for (k, g), target in first.items():
         pressure = [
             f"{draft.value(0.05, 1.5)}*{name}/{totals[h]}"

@@ -41,7 +41,9 @@ def test_thresholds_agree_with_the_growth_of_a_rare_infection(seed):
     assert (r0 > 1) == (rate > 0)
     # New cases at 1/R0 of their rate put the disease exactly at its threshold.
     new = re.compile(r"(S\d -> [IJ]\w+|X -> Y): (.*)")
-    slowed = scenario.model.replace(flows=[new.sub(rf"\1: (\2)/{r0!r}", f) for f in scenario.model.flows])
+    slowed = scenario.model.replace(
+        flows=[new.sub(rf"\1: (\2)/{r0!r}", f) for f in scenario.model.flows]
+    )
     assert el.invasion_rate(scenario.replace(model=slowed)).value == pytest.approx(0, abs=1e-9)
 
 
@@ -76,7 +78,9 @@ def test_answers_survive_renaming_reordering_and_another_start(seed):
         {names[k]: value for k, value in start.items()},
     )
     assert el.r0(other) == pytest.approx(el.r0(scenario), rel=1e-7)
-    assert el.invasion_rate(other).value == pytest.approx(el.invasion_rate(scenario).value, abs=1e-8)
+    assert el.invasion_rate(other).value == pytest.approx(
+        el.invasion_rate(scenario).value, abs=1e-8
+    )
     living = [name for name in model.compartments if name not in "CD"]
     ours = [[e[k] for k in living] for e in el.equilibria(scenario)]
     theirs = [[e[names[k]] for k in living] for e in el.equilibria(other)]
@@ -88,7 +92,9 @@ def test_the_default_step_agrees_with_one_eight_times_shorter(seed):
     scenario, home = random_scenario(seed)
     rng, model = np.random.default_rng(seed), scenario.model
     flows, sizes = list(model.flows), {k: f"{rng.uniform(0.05, 0.5):.3f}*{k}" for k in home}
-    noise = [el.WhiteNoise({k: v}, stratonovich=bool(rng.integers(2))) for k, v in sizes.items()][:2]
+    noise = [el.WhiteNoise({k: v}, stratonovich=bool(rng.integers(2))) for k, v in sizes.items()][
+        :2
+    ]
     if rng.random() < 0.5:  # a mean-reverting factor on the first flow of new cases
         first = next(i for i, flow in enumerate(flows) if re.match(r"S\d -> I", flow))
         flows[first] += "*exp(x)"

@@ -1,7 +1,6 @@
 """Thresholds of the models that students bring. Each expected value is derived where it stands."""
 
 import time
-import warnings
 
 import numpy as np
 import pytest
@@ -39,7 +38,12 @@ def test_risk_groups_keep_their_sizes(high):
 
 
 def test_people_do_not_become_mosquitoes():
-    flows = ["S -> I: 0.15*S*Y/(S + I)", "I -> S: 0.05*I", "X -> Y: 0.15*X*I/(S + I)", "Y -> X: 0.1*Y"]
+    flows = [
+        "S -> I: 0.15*S*Y/(S + I)",
+        "I -> S: 0.05*I",
+        "X -> Y: 0.15*X*I/(S + I)",
+        "Y -> X: 0.1*Y",
+    ]
     ross = scenario(flows, {"S": 700, "I": 300, "X": 9900, "Y": 100}, "I Y")
     assert el.r0(ross) == pytest.approx(np.sqrt(10 * 0.15**2 / (0.05 * 0.1)))
 
@@ -57,7 +61,14 @@ def test_cases_written_as_one_flow_out_and_another_in_return_to_their_group():
 
 def test_named_infections_give_the_published_r0_and_the_default_says_what_it_counted():
     # Nowak and May (2000): R0 = k p lambda / (d delta c).
-    flows = ["-> T: 1e4", "T ->: 0.01*T", "T -> I: 2.4e-8*T*V", "I ->: I", "-> V: 3000*I", "V ->: 23*V"]
+    flows = [
+        "-> T: 1e4",
+        "T ->: 0.01*T",
+        "T -> I: 2.4e-8*T*V",
+        "I ->: I",
+        "-> V: 3000*I",
+        "V ->: 23*V",
+    ]
     virus = scenario(flows, {"T": 1e6, "V": 1e-3}, "I V", infections=["T -> I"])
     assert (el.r0(virus), float(virus.model.r0)) == pytest.approx((72 / 23, 72 / 23))
     with pytest.warns(el.EpilabWarning, match=r"T -> I, -> V.*infections=\['T -> I'\]"):
@@ -85,21 +96,31 @@ def test_a_start_that_disagrees_with_the_disease_free_state_is_reported(drain):
     ],
 )
 def test_growing_and_shrinking_populations_and_graves_have_thresholds(demography):
-    town = scenario(["S -> I: 0.5*S*I/N", "I -> R: 0.1*I", *demography], {"S": 999, "I": 1}, define=N)
+    town = scenario(
+        ["S -> I: 0.5*S*I/N", "I -> R: 0.1*I", *demography], {"S": 999, "I": 1}, define=N
+    )
     assert (el.r0(town), float(town.model.r0)) == pytest.approx((0.5 / 0.12,) * 2)
     assert el.invasion_rate(town).value == pytest.approx(0.38)
 
 
 def test_a_growing_population_is_judged_by_its_lasting_shares():
     # Births of 0.03 N go to S, so its share tends to 0.03 / (0.03 + 0.06).
-    flows = ["S -> I: 0.375*S*I/N", "I -> R: 0.1*I", "S -> R: 0.06*S", "-> S: 0.03*N", *deaths(0.02)]
+    flows = [
+        "S -> I: 0.375*S*I/N",
+        "I -> R: 0.1*I",
+        "S -> R: 0.06*S",
+        "-> S: 0.03*N",
+        *deaths(0.02),
+    ]
     with pytest.warns(el.EpilabWarning, match="their share falls"):
         rate = el.invasion_rate(scenario(flows, {"S": 999, "I": 1}, define=N))
     assert rate.value == pytest.approx(0.125 - 0.12)
 
 
 def test_a_population_that_only_the_disease_holds_down_has_an_endemic_state():
-    host = scenario(["-> S: 0.1*S", "S -> I: 0.5*S*I", "I ->: I", "I -> S: 0.5*I"], {"S": 1, "I": 1})
+    host = scenario(
+        ["-> S: 0.1*S", "S -> I: 0.5*S*I", "I ->: I", "I -> S: 0.5*I"], {"S": 1, "I": 1}
+    )
     assert [(e.kind, e["S"], e["I"]) for e in el.equilibria(host)] == [
         ("endemic", pytest.approx(3), pytest.approx(0.3))
     ]
@@ -140,10 +161,19 @@ def test_relapse_from_a_compartment_that_is_not_listed_as_infected_is_refused():
 
 
 def test_two_strains_each_have_their_state():
-    flows = ["-> S: 0.1", "S -> I: 0.6*S*I", "S -> J: 1.2*S*J", "J -> I: I*J", "I -> S: 0.2*I", "J -> S: 0.2*J"]
+    flows = [
+        "-> S: 0.1",
+        "S -> I: 0.6*S*I",
+        "S -> J: 1.2*S*J",
+        "J -> I: I*J",
+        "I -> S: 0.2*I",
+        "J -> S: 0.2*J",
+    ]
     found = el.equilibria(scenario([*flows, *deaths(0.1, "SIJ")], {"S": 0.98, "I": 0.02}, "I J"))
     states = [[e["S"], e["I"], e["J"], e.stable] for e in found]
-    assert np.array(states) == pytest.approx(np.array([[1, 0, 0, 0], [0.5, 0.5, 0, 1], [0.25, 0, 0.75, 0]]))
+    assert np.array(states) == pytest.approx(
+        np.array([[1, 0, 0, 0], [0.5, 0.5, 0, 1], [0.25, 0, 0.75, 0]])
+    )
 
 
 @pytest.mark.parametrize("tally", ["-> C: 0.6*S*I", "R -> C: 0.02*R"])
@@ -163,24 +193,37 @@ def test_an_endemic_state_beside_a_variable_that_rests_at_zero():
 def test_seasons_in_one_compartment_average_out_with_their_noise():
     flows = ["S -> I: 0.5*(1 + 0.2*cos(2*pi*t/365))*(1 + 0.5*sin(2*pi*t/7))*S*I", "I -> S: 0.1*I"]
     noise = [el.WhiteNoise({"I": "0.4*cos(2*pi*t/365)*I"})]
-    assert el.invasion_rate(scenario(flows, {"S": 1}, noise=noise)).value == pytest.approx(0.4 - 0.04)
+    assert el.invasion_rate(scenario(flows, {"S": 1}, noise=noise)).value == pytest.approx(
+        0.4 - 0.04
+    )
 
 
 def test_seasons_in_a_loop_give_the_floquet_exponent():
     def slope(t, y):
-        return (np.array([[-0.2, 0.3 * (1 + 0.9 * np.cos(t / 10))], [0.2, -0.29]]) @ y.reshape(2, 2)).ravel()
+        return (
+            np.array([[-0.2, 0.3 * (1 + 0.9 * np.cos(t / 10))], [0.2, -0.29]]) @ y.reshape(2, 2)
+        ).ravel()
 
-    end = scipy.integrate.solve_ivp(slope, (0, 20 * np.pi), [1, 0, 0, 1], rtol=1e-11, atol=1e-14).y[:, -1]
+    end = scipy.integrate.solve_ivp(slope, (0, 20 * np.pi), [1, 0, 0, 1], rtol=1e-11, atol=1e-14).y[
+        :, -1
+    ]
     expected = np.log(np.linalg.eigvals(end.reshape(2, 2)).max()) / (20 * np.pi)
     flows = ["S -> E: 0.3*(1 + 0.9*cos(t/10))*S*I", "E -> I: 0.2*E", "I -> R: 0.29*I"]
-    assert el.invasion_rate(scenario(flows, {"S": 1}, "E I")).value == pytest.approx(expected, rel=1e-5)
+    assert el.invasion_rate(scenario(flows, {"S": 1}, "E I")).value == pytest.approx(
+        expected, rel=1e-5
+    )
     assert expected < 0 < 0.3 - 0.29  # the mean transmission would let it grow
 
 
 def test_seasonal_births_meet_seasonal_transmission():
     # S cycles as 1 + (m^2 cos t + m sin t)/(1 + m^2), so S (1 + cos t) averages 1 + m^2/(2 + 2 m^2).
     for m in (0.5, 1e-3):
-        flows = [f"-> S: {m}*(1 + cos(t))", f"S ->: {m}*S", "S -> I: (1 + cos(t))*S*I", "I ->: 0.5*I"]
+        flows = [
+            f"-> S: {m}*(1 + cos(t))",
+            f"S ->: {m}*S",
+            "S -> I: (1 + cos(t))*S*I",
+            "I ->: 0.5*I",
+        ]
         rate = el.invasion_rate(scenario(flows, {"S": 0.7}))
         assert rate.value == pytest.approx(0.5 + m**2 / (2 + 2 * m**2), rel=1e-6)
 
@@ -188,13 +231,25 @@ def test_seasonal_births_meet_seasonal_transmission():
 @pytest.mark.parametrize(
     ("transmission", "start", "expected"),
     [
-        ("max(b, 0)", 0.26, 0.26 * scipy.stats.norm.cdf(1.3) + 0.2 * scipy.stats.norm.pdf(1.3) - 0.25),
+        (
+            "max(b, 0)",
+            0.26,
+            0.26 * scipy.stats.norm.cdf(1.3) + 0.2 * scipy.stats.norm.pdf(1.3) - 0.25,
+        ),
         ("b", 0.26, 0.01),
         ("0.195*exp(b)", 0.3, 0.195 * np.exp(0.26 + 0.02) - 0.25),
     ],
 )
-def test_a_mean_reverting_transmission_rate_counts_by_its_stationary_law(transmission, start, expected):
-    flows = ["-> S: 0.05", f"S -> I: {transmission}*S*I", "I -> R: 0.2*I", *deaths(0.05), "-> b: 0.5*(0.26 - b)"]
+def test_a_mean_reverting_transmission_rate_counts_by_its_stationary_law(
+    transmission, start, expected
+):
+    flows = [
+        "-> S: 0.05",
+        f"S -> I: {transmission}*S*I",
+        "I -> R: 0.2*I",
+        *deaths(0.05),
+        "-> b: 0.5*(0.26 - b)",
+    ]
     town = scenario(flows, {"S": 1, "b": start}, noise=[el.WhiteNoise({"b": 0.2})])
     assert_rate(el.invasion_rate(town), expected)
 
@@ -204,7 +259,9 @@ def test_stratonovich_noise_has_no_drag_but_raises_the_mean_of_the_susceptible()
     noise = [el.WhiteNoise({name: f"0.8*{name}"}, stratonovich=True) for name in "SI"]
     town = scenario(flows, {"S": 1}, noise=noise)
     assert el.invasion_rate(town).value == pytest.approx(1 / (1 - 0.32) - 0.9)
-    assert (el.r0(town), el.invasion_rate(town.without_noise()).value) == pytest.approx((1 / 0.9, 0.1))
+    assert (el.r0(town), el.invasion_rate(town.without_noise()).value) == pytest.approx(
+        (1 / 0.9, 0.1)
+    )
 
 
 def test_twin_strains_with_their_own_noise_are_no_faster_than_one():
@@ -217,16 +274,22 @@ def test_twin_strains_with_their_own_noise_are_no_faster_than_one():
 
 
 def test_noise_that_empties_a_closed_population_gives_no_confident_growth():
-    # S is a geometric Brownian motion, and tends to 0. So the true rate is -0.2.
-    town = scenario(["S -> I: 0.6*S*I", "I -> R: 0.2*I"], {"S": 1}, noise=[el.WhiteNoise({"S": "0.05*S"})])
-    with warnings.catch_warnings(action="ignore"):
-        assert_rate(el.invasion_rate(town), -0.2)
+    # S is a geometric Brownian motion, and tends to 0 however slowly.
+    town = scenario(
+        ["S -> I: 0.6*S*I", "I -> R: 0.2*I"], {"S": 1}, noise=[el.WhiteNoise({"S": "0.05*S"})]
+    )
+    with pytest.raises(el.EpilabError, match=r"noise carries S away.*\+0\.4"):
+        el.invasion_rate(town)
 
 
 def test_three_patches_have_a_number_and_at_once_no_formula():
     flows, moves = [], np.array([[0, 3, 5], [2, 0, 6], [3, 5, 0]]) / 100
     for i, b in enumerate((0.3, 0.15, 0.06)):
-        flows += [f"-> S{i}: {0.02 * (i + 1)}", f"S{i} -> I{i}: {b}*S{i}*I{i}", f"I{i} -> S{i}: 0.2*I{i}"]
+        flows += [
+            f"-> S{i}: {0.02 * (i + 1)}",
+            f"S{i} -> I{i}: {b}*S{i}*I{i}",
+            f"I{i} -> S{i}: 0.2*I{i}",
+        ]
         flows += deaths(0.02, [f"S{i}", f"I{i}"])
         flows += [f"{x}{i} -> {x}{j}: {moves[i, j]}*{x}{i}" for x in "SI" for j in {0, 1, 2} - {i}]
     travel = np.diag(moves.sum(axis=1)) - moves.T

@@ -20,7 +20,7 @@ from epilab.theory.dynamics import (
     noise_of,
     probes,
 )
-from epilab.theory.linearised import linearise
+from epilab.theory.linearised import active_terms, linearise
 
 
 def shaken(scenario: Scenario, state: Array, length: float) -> Mask:
@@ -30,7 +30,7 @@ def shaken(scenario: Scenario, state: Array, length: float) -> Mask:
     if not scenario.drivers:
         return moved
     noise, times = noise_of(model), np.linspace(0.04, 0.97, 12) * length
-    active = np.array([d in scenario.drivers for d in model.drivers for _ in d.terms])
+    active = active_terms(scenario)
     uninfected = ~among(model, model.infected)
     while True:
         states = probes(state, moved | (state != 0))
@@ -120,3 +120,24 @@ def _same(a: Array, b: Array) -> bool:
             np.abs(a - b) <= 1e-10 * np.maximum(np.abs(a), np.abs(b)).max(axis=-1, keepdims=True)
         ).all()
     )
+
+
+def wandering(scenario: Scenario, state: Array, moved: Mask) -> list[str]:
+    """The compartments that noise carries off for good, in a way that the infected feel."""
+    from scipy.linalg import eig
+
+    model, p = scenario.model, scenario.values
+    if not (scenario.drivers and moved.any()) or model.seasonal:
+        return []
+    slopes = np.nan_to_num(flows_of(model).jacobian(state, p))
+    values, left, right = eig(slopes[np.ix_(moved, moved)], left=True)
+    noise = noise_of(model)
+    kicks = (noise.moves * noise.sizes(state, p) * active_terms(scenario))[moved]
+    for k in np.flatnonzero(values.real >= -1e-6 * np.abs(slopes).max()):
+        if np.abs(left[:, k] @ kicks).max() > 1e-9 * np.abs(kicks).max():
+            step = np.zeros_like(state)
+            step[moved] = right[:, k].real * (np.abs(state[moved]).max() or 1.0)
+            drift = linearise(scenario, np.column_stack([state, state + 0.3 * step])).drift
+            if np.ptp(drift, axis=2).max() > 1e-6 * np.abs(drift).max():
+                return [name for name, x in zip(model.compartments, step, strict=True) if x]
+    return []

@@ -44,6 +44,13 @@ def _rate(scenario: Scenario, paths: int, seed: int) -> Estimate:
     if not moved.any() and None not in rates and 1 in (len(settings), len(scenario.model.infected)):
         shares = scenario.regimes.stationary if scenario.regimes else [1.0]
         return Estimate(float(np.array(rates) @ shares))
+    if len(settings) == 1 and (names := fluctuations.wandering(scenario, states[0], moved)):
+        quiet = closed_form(scenario.without_noise(), cycles[0])
+        raise EpilabError(
+            f"There is no lasting invasion rate, since noise carries {' and '.join(names)} away and "
+            "no flow brings it back. Add births and deaths, or put the noise on a flow. Without "
+            f"noise the rate is {quiet:+.3g}."
+        )
     return measure(scenario, states[0], moved, length, paths, seed)
 
 

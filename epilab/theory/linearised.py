@@ -11,7 +11,7 @@ from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.model.terms import Driver
-from epilab.theory.dynamics import STEP, Dynamics, among, mean_flows, noise_of, probes
+from epilab.theory.dynamics import STEP, Dynamics, Mask, among, mean_flows, noise_of, probes
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def linearise(scenario: Scenario, states: Array, t: ArrayLike = 0.0) -> Linearis
     drift = np.tensordot(*while_rare(model, mean_flows(scenario), states, p, t), 1)
     noise, first = {}, 0
     if scenario.drivers:
-        moves, slopes = while_rare(model, noise_of(model), states, p, t, _active(scenario))
+        moves, slopes = while_rare(model, noise_of(model), states, p, t, active_terms(scenario))
         for driver in model.drivers:
             own = slice(first, first := first + len(driver.terms))
             if driver in scenario.drivers:
@@ -97,7 +97,7 @@ def check_noise(scenario: Scenario) -> None:
     if scenario.drivers:
         model = scenario.model
         check_without_cases(
-            model, noise_of(model), scenario.start, scenario.values, _active(scenario)
+            model, noise_of(model), scenario.start, scenario.values, active_terms(scenario)
         )
 
 
@@ -126,6 +126,6 @@ def drag(scenario: Scenario, linear: Linearised, row: int) -> float:
     return float(total)
 
 
-def _active(scenario: Scenario) -> list[bool]:
+def active_terms(scenario: Scenario) -> Mask:
     """For each term of the model's noise, whether it is switched on."""
-    return [d in scenario.drivers for d in scenario.model.drivers for _ in d.terms]
+    return np.array([d in scenario.drivers for d in scenario.model.drivers for _ in d.terms], bool)

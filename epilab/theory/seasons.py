@@ -15,7 +15,12 @@ from epilab.model.next_generation import tallies
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.model.terms import Driver
-from epilab.theory.disease_free import disease_free, never_infected, symbols_without_infection, values_without_infection
+from epilab.theory.disease_free import (
+    disease_free,
+    never_infected,
+    symbols_without_infection,
+    values_without_infection,
+)
 from epilab.theory.dynamics import among, directions, flows_of, reached
 
 Cycle = Callable[[Array], Array]  # the states, a column for each of the given times
