@@ -45,8 +45,8 @@ def doubt(model: Model) -> str:
     if model.infections or len(counted) < 2 or from_people == counted:
         return ""
     return (
-        f"R0 counts these flows as new cases: {', '.join(counted)}. If one is not, as with shedding "
-        f"into water, name those that are, as in infections={from_people or counted[:1]}. That "
+        f"R0 counts these flows as new cases: {', '.join(counted)}. If one is only shedding, "
+        f"name those that are, as in infections={from_people or counted[:1]}. That "
         "changes the value of R0, but not whether it is above 1."
     )
 

@@ -27,7 +27,7 @@ def r0(scenario: Scenario) -> float:
     It is the spectral radius of the next-generation matrix F V^-1, and ignores the noise. In a
     closed population, those who are immune at the start stay immune. `model.r0` is the formula.
 
-    It warns if the start gives the opposite verdict, or if it is in doubt which flows are new cases.
+    It warns if the start gives the opposite verdict, or if a counted flow may not be new cases.
     """
     value = reproduction.r0(scenario)
     for kind, words in enumerate([_opposite_r0(scenario, value), doubt(scenario.model)]):
@@ -69,7 +69,7 @@ def caveats(scenario: Scenario) -> list[str]:
 
 @functools.lru_cache(maxsize=8)
 def rate_at_start(scenario: Scenario, rate: Estimate) -> Estimate | None:
-    """The growth rate of a rare infection among the people of the start, if its sign is not `rate`'s."""
+    """A rare infection's rate among the people of the start, if its sign is not `rate`'s."""
     shares = scenario.regimes.stationary if scenario.regimes else [1.0]
     change = 0.0
     for setting, share in zip(scenario.settings, shares, strict=True):
@@ -83,7 +83,7 @@ def rate_at_start(scenario: Scenario, rate: Estimate) -> Estimate | None:
                 rates = [invasion.closed_form(setting.without_noise(), cycle) for cycle in cycles]
         except EpilabError:  # the noise need not make sense in a state that is soon left
             return None
-        change += share * np.subtract(*rates)
+        change += share * float(np.subtract(*np.array(rates)))
     first = Estimate(float(rate.value + change), rate.stderr)
     clear = min(abs(first.value), abs(rate.value)) > CLOSE * rate.stderr + 1e-9 * abs(change)
     return first if clear and first.value * rate.value < 0 else None
@@ -96,8 +96,8 @@ def _opposite_rate(scenario: Scenario, rate: Estimate) -> str:
     does = {True: "grows", False: "shrinks"}
     return (
         f"Among the people of the start a rare infection {does[first > 0]}, at the rate "
-        f"{first.value:+.3g}. The invasion rate of {rate.value:+.3g} holds only once the population "
-        "has reached its disease-free state"
+        f"{first.value:+.3g}. The invasion rate of {rate.value:+.3g} holds only once the "
+        "population has reached its disease-free state"
         + (", and an outbreak can come first." if first > 0 else ".")
     )
 

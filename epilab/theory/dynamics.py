@@ -134,7 +134,7 @@ def reached(flows: Dynamics, start: Array, p: Array, allowed: Mask, t: ArrayLike
 def directions(
     flows: Dynamics, state: Array, p: Array, rows: Mask, t: ArrayLike = 0.0
 ) -> tuple[Array, Array]:
-    """Orthonormal columns for the ways in which some compartments move, and for their conserved totals."""
+    """Orthonormal columns for the ways in which `rows` move, and for their conserved totals."""
     changes = flows.rates(probes(state, rows, 8 * len(state)), p, t)[rows]
     changes = np.nan_to_num(changes, posinf=0, neginf=0)
     basis, weights, _ = np.linalg.svd(
@@ -155,4 +155,4 @@ def leads_to(links: Array | Mask) -> Mask:
 def groups(links: Array | Mask) -> list[list[int]]:
     """The sets of rows that lead to one another."""
     reach = leads_to(links)
-    return [list(g) for g in dict.fromkeys(tuple(np.flatnonzero(row)) for row in reach & reach.T)]
+    return [np.flatnonzero(row).tolist() for row in np.unique(reach & reach.T, axis=0)]

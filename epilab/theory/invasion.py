@@ -39,7 +39,9 @@ def _rate(scenario: Scenario, paths: int, seed: int) -> Estimate:
         if shift is None or (len(settings) > 1 and shift.any()):  # a mean lags behind a switch
             moved |= shaken
         else:
-            rates.append(closed_form(setting, lambda t, c=cycle, s=shift: c(t) + s[:, None]))
+            rates.append(
+                closed_form(setting, seasons.held(state + shift) if shift.any() else cycle)
+            )
     # Matrices do not commute, so only a single compartment's rate is the mean of the regimes'.
     if not moved.any() and None not in rates and 1 in (len(settings), len(scenario.model.infected)):
         shares = scenario.regimes.stationary if scenario.regimes else [1.0]
@@ -47,9 +49,9 @@ def _rate(scenario: Scenario, paths: int, seed: int) -> Estimate:
     if len(settings) == 1 and (names := fluctuations.wandering(scenario, states[0], moved)):
         quiet = closed_form(scenario.without_noise(), cycles[0])
         raise EpilabError(
-            f"There is no lasting invasion rate, since noise carries {' and '.join(names)} away and "
-            "no flow brings it back. Add births and deaths, or put the noise on a flow. Without "
-            f"noise the rate is {quiet:+.3g}."
+            f"There is no lasting invasion rate, since noise carries {' and '.join(names)} away "
+            "and no flow brings it back. Add births and deaths, or put the noise on a flow. "
+            f"Without noise the rate is {quiet:+.3g}."
         )
     return measure(scenario, states[0], moved, length, paths, seed)
 
@@ -60,7 +62,9 @@ def closed_form(scenario: Scenario, cycle: seasons.Cycle) -> float | None:
     if not length:
         return _fastest_group(scenario, linearise(scenario, cycle(np.zeros(1))), length)
     # The error falls with the square of the step, so two steps give a better value than either.
-    count, rates, values = 128 * waves, [], []
+    count = 128 * waves
+    rates: list[float] = []
+    values: list[float] = []
     while (
         count * len(scenario.model.transfers) * len(scenario.model.infected) < 3e7 or len(rates) < 2
     ):

@@ -22,7 +22,7 @@ def measure(
 ) -> Estimate:
     """The growth rate of an infection that is kept rare, from the disease-free `state`.
 
-    `moved` marks the uninfected whose fluctuations matter, and `length` is the period of any seasons.
+    `moved` marks the uninfected whose fluctuations matter, and `length` is any seasons' period.
     """
     horizon = _horizon(scenario, state, moved)
     if length:  # the slope is then taken over whole periods
@@ -31,7 +31,7 @@ def measure(
         states = np.column_stack([state, spread(scenario, state, moved)])
         times = np.linspace(0, 0.97, states.shape[1]) * length
         parts = groups(
-            sum(linearise(setting, states, times).links for setting in scenario.settings)
+            np.sum([linearise(each, states, times).links for each in scenario.settings], axis=0)
         )
     except EpilabError:
         parts = [list(range(len(scenario.model.infected)))]
@@ -62,7 +62,7 @@ def measure(
 
 
 def _horizon(scenario: Scenario, state: Array, moved: Mask) -> float:
-    """A time that outlasts the settling of the mix of the infected, and of the `moved` uninfected."""
+    """A time in which the mix of the infected settles, and so do the `moved` uninfected."""
     setting = scenario.settings[0]
     linear = linearise(setting, state[:, None])
     spectrum = np.sort(np.linalg.eigvals(linear.drift[..., 0]).real)
@@ -85,7 +85,7 @@ def _slopes(
     seed: int,
     dt: float | None = None,
 ) -> tuple[Array, int]:
-    """Each path's slope in the two halves of a run, for the part that grows fastest; and the steps."""
+    """The fastest part's slope on each path in the two halves of a run, and the steps."""
     from epilab.simulation.rescaling import MIDDLE
     from epilab.simulation.sde import run
 
@@ -94,7 +94,7 @@ def _slopes(
         model.infected, MIDDLE
     )
     saved, marks = np.linspace(0, horizon, _POINTS), [_FIRST, _MIDDLE, -1]
-    # Parts are rescaled together, so one that falls far behind another is lost. It is not the fastest.
+    # Parts are rescaled together, so one that falls far behind is lost. It is not the fastest.
     ensemble = run(
         scenario.replace(initial=start, t_end=horizon), paths, seed, saved, dt, stay_rare=True
     )
@@ -102,7 +102,7 @@ def _slopes(
     with np.errstate(invalid="ignore"):
         slopes = [
             np.diff(np.logaddexp.reduce(logs[part])).T / np.diff(saved[marks])[:, None]
-            for part in [*parts, slice(None)]
+            for part in [*parts, list(range(len(logs)))]
         ]
     kept = [s for s in slopes[:-1] if np.isfinite(s).all()] or slopes[-1:]
     return max(kept, key=np.mean), ensemble.steps

@@ -88,7 +88,7 @@ def held(state: Array) -> Cycle:
 def _cycle(
     model: Model, start: tuple[float, ...], values: tuple[float, ...], length: float, waves: int
 ) -> Cycle:
-    """Follow a few periods, and then find the state that one period returns to by Newton's method."""
+    """Follow a few periods, and then find the state that repeats by Newton's method."""
     from scipy.integrate import solve_ivp
 
     flows, x, p = flows_of(model), np.array(start), np.array(values)
