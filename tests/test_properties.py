@@ -49,7 +49,7 @@ def test_thresholds_agree_with_the_growth_of_a_rare_infection(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_equilibria_hold_the_state_that_solve_settles_at(seed):
-    scenario, home = random_scenario(seed)
+    scenario, _ = random_scenario(seed)
     living = [name for name in scenario.model.compartments if name not in "CD"]
     before, after = ([state[name] for name in living] for state in late_state(scenario, 6e4))
     found = el.equilibria(scenario)

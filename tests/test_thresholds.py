@@ -216,7 +216,7 @@ def test_seasons_in_a_loop_give_the_floquet_exponent():
 
 
 def test_seasonal_births_meet_seasonal_transmission():
-    # S cycles as 1 + (m^2 cos t + m sin t)/(1 + m^2), so S (1 + cos t) averages 1 + m^2/(2 + 2 m^2).
+    # S is 1 + (m^2 cos t + m sin t)/(1 + m^2), so S (1 + cos t) averages 1 + m^2/(2 + 2 m^2).
     for m in (0.5, 1e-3):
         flows = [
             f"-> S: {m}*(1 + cos(t))",

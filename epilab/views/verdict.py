@@ -11,7 +11,7 @@ FEW = 4
 
 
 class Verdict(NamedTuple):
-    """The numbers, the conclusion drawn from them, and the colour that goes with it, and any caveats."""
+    """The numbers, the conclusion drawn from them, its colour, and any caveats."""
 
     numbers: str
     conclusion: str
