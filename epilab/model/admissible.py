@@ -9,15 +9,19 @@ import sympy as sp
 
 from epilab.errors import EpilabError
 from epilab.model.numeric import Array
+from epilab.model.positivity import apart, is_net, levels, reverses, signed
 
 if TYPE_CHECKING:
+    from epilab.model.model import Model
     from epilab.model.scenario import Scenario
+    from epilab.model.terms import Term
 
 
 def check(scenario: Scenario) -> None:
     """Refuse negative flows, sizes that are not finite, and jumps that take everybody."""
     start = scenario.start
-    inside = np.where(start > 0, start, 1e-6 * (start.max() or 1.0))  # nothing is quite empty
+    inside = np.where(start != 0, start, 1e-6 * (np.abs(start).max() or 1.0))  # not quite empty
+    inside[np.isin(scenario.model.compartments, list(levels(scenario.model))) & (start == 0)] = 1e-9
     _check_flows(scenario, inside)
     _check_noise(scenario, inside)
 
@@ -33,11 +37,21 @@ def _check_flows(scenario: Scenario, inside: Array) -> None:
             raise EpilabError(
                 f"At the start, {flow.label} is not finite{_given(scenario, flow.size)}."
             )
-        if rate.max() < 0:
+        if rate.max() < 0 and not _runs_both_ways(scenario.model, flow):
             raise EpilabError(
                 f"The rate of {flow.label} is negative{_given(scenario, flow.size)}. "
                 "A flow runs one way only."
             )
+
+
+def _runs_both_ways(model: Model, flow: Term) -> bool:
+    """Whether it is a balance, pulls a variable back to a mean, or follows one below zero."""
+    ends = {end for end, _ in flow.ends}
+    reverts = ends <= apart(model) and any(
+        flow.size.has(sp.Symbol(end)) and not flow.vanishes_with(end) for end in ends
+    )
+    free = signed(model, model.drivers)
+    return reverts or is_net(flow) or ends <= levels(model) or reverses(flow, free)
 
 
 def _check_noise(scenario: Scenario, inside: Array) -> None:
@@ -56,7 +70,7 @@ def _check_noise(scenario: Scenario, inside: Array) -> None:
                 (term, sign * size * shape / people)
                 for term, size, shape in zip(driver.terms, sizes, shapes, strict=True)
                 for end, sign in term.ends
-                if end == name and term.vanishes_with(name)
+                if end == name and term.vanishes_with(name) and name not in levels(scenario.model)
             ]
             worst = np.min(sum(relative for _, relative in hits))
             if worst <= -1 + 1e-15:

@@ -48,7 +48,10 @@ class Term:
 
     def per_head(self, compartment: str) -> sp.Expr:
         """The size for each member of the compartment."""
-        return sp.factor_terms(self.size) / sp.Symbol(compartment)
+        head = sp.Symbol(compartment)
+        if self.size.is_Mul and head in self.size.args:  # factoring a long sum is slow
+            return self.size / head
+        return sp.factor_terms(self.size) / head
 
 
 @dataclass(frozen=True)
@@ -133,9 +136,30 @@ def in_order(names: Collection[str], texts: Sequence[str | float]) -> tuple[str,
     return tuple(dict.fromkeys(n for text in texts for n in names_in(text) if n in names))
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=8192)
 def _vanishes(size: sp.Expr, compartment: str) -> bool:
-    return bool(size.subs(sp.Symbol(compartment), 0) == 0)
+    """Other names count as positive, and so do a cap in min and a power, unless plainly not."""
+    empty = sp.Symbol(compartment)
+
+    def positive(expr: sp.Expr) -> sp.Expr:
+        return expr.xreplace({s: sp.Symbol(s.name, positive=True) for s in expr.free_symbols})
+
+    def at_zero(expr: sp.Expr) -> sp.Expr:
+        if expr == empty or not expr.has(empty):
+            return sp.S.Zero if expr == empty else expr
+        args = [at_zero(arg) for arg in expr.args]
+        if expr.is_Pow and args[0] == 0 and not positive(args[1]).is_nonpositive:
+            return sp.S.Zero
+        if isinstance(expr, sp.Min | sp.Max):
+            if any(arg.has(sp.nan, sp.zoo) for arg in args):
+                return sp.nan
+            emptied = any(a == 0 and b != 0 for a, b in zip(args, expr.args, strict=True))
+            args = [positive(arg) for arg in args]
+            if isinstance(expr, sp.Min) and emptied and not any(a.is_negative for a in args):
+                return sp.S.Zero
+        return expr.func(*args)
+
+    return bool(at_zero(size) == 0)
 
 
 def _term(

@@ -6,7 +6,7 @@ import numpy as np
 
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
-from epilab.simulation import compiler, drift_step, mesh, sde, stepping
+from epilab.simulation import compiler, drift_step, mesh, pulses, sde, stepping
 from epilab.simulation.fastmath import LANES
 from epilab.simulation.records import Changes, Clocks, Program
 
@@ -18,8 +18,7 @@ def solve_many(scenario: Scenario, values: Mapping[str, Array], saved: Array, dt
     """
     model, phases = scenario.model, np.array(scenario.phases)
     count = len(next(iter(values.values()), [0]))
-    steps = mesh.choose(scenario, saved, dt, euler=False, stay_rare=False)[0]
-    drift = compiler.address_of(drift_step.generate, model, True)
+    drift = compiler.address_of(drift_step.generate, model, True, False)
     none = np.zeros(0, dtype=np.int64)
     clocks = Clocks(np.zeros(1, dtype=np.int64), np.zeros(0), np.zeros((0, 1)))
     states = np.empty((len(model.compartments), count, len(saved)))
@@ -40,6 +39,7 @@ def solve_many(scenario: Scenario, values: Mapping[str, Array], saved: Array, dt
             else:
                 column = np.tile(array[first : first + lanes], len(phases))
                 constants[:, model.parameters.index(name)] = column
+        steps = mesh.fixed(scenario, saved, dt, pulses.cells(scenario, constants))
         states[:, first : first + lanes, 0] = block.x[:, :lanes]
         arguments = (
             program,

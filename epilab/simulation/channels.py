@@ -64,19 +64,18 @@ def layout(model: Model) -> Layout:
     return Layout(channels, compensators, [d for d in model.drivers if d.measure])
 
 
-def relative_sizes(scenario: Scenario, driver: Driver, states: Array) -> Array:
-    """Each term's size against the compartments at its ends, at its largest over the states."""
+def relative_sizes(
+    scenario: Scenario, driver: Driver, states: Array, times: Array | float = 0.0
+) -> Array:
+    """Each term's size against the compartments at its ends: a row a term, a column a state."""
     model = scenario.model
-    sizes = np.abs(model.evaluator(t.size for t in driver.terms)(states, scenario.values))
-    shares = [
-        sum(
-            size / states[model.compartments.index(end)]
-            for end, _ in term.ends
-            if term.vanishes_with(end)
-        )
-        for term, size in zip(driver.terms, sizes, strict=True)
-    ]
-    return np.array([np.max(np.nan_to_num(share)) for share in shares])
+    sizes = np.abs(model.evaluator(t.size for t in driver.terms)(states, scenario.values, times))
+    shares = np.zeros_like(sizes)
+    for share, term, size in zip(shares, driver.terms, sizes, strict=True):
+        for end, _ in term.ends:
+            if term.vanishes_with(end):
+                share[:] += size / np.abs(states[model.compartments.index(end)])
+    return np.nan_to_num(shares)
 
 
 def inputs(scenario: Scenario, states: Array) -> Inputs:
@@ -113,7 +112,7 @@ def _numbers(
         law = scenario.jump_laws.get(driver, JumpLaw(np.ones(1), np.zeros(1), np.zeros((terms, 1))))
         cut = 0
         if width:
-            cut = _cut_off(law, relative_sizes(scenario, driver, states))
+            cut = _cut_off(law, relative_sizes(scenario, driver, states).max(axis=1))
             small = law.shapes[:, :cut]
             variances, directions = np.linalg.eigh(small * law.rates[:cut] @ small.T)
             loadings = (directions * np.sqrt(np.abs(variances))).T[::-1][:width]

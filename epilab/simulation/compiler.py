@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 from epilab.cache import cache_folder, store
 from epilab.simulation.fastmath import OPTIONS, STEP_SIGNATURE
@@ -56,17 +57,21 @@ def _compile(source: str, name: str, example: tuple[Any, ...] | None) -> Any:
         with _collector_paused():
             digest = hashlib.sha256((_toolchain() + source + name).encode()).hexdigest()[:24]
             path = cache_folder() / "kernels" / digest / f"epilab_kernel_{digest}.py"
+            plain, folders = _define(path, source, name), [path.parent]
             try:
                 _store(path, source)
-                for file, seal in _seals(path):
+                folders.append(Path(FunctionCache(plain).cache_path))  # wherever numba is set to
+                for file, seal in _seals(path, folders[1]):
                     if not seal.exists():  # numba would run damaged machine code as it stands
-                        file.unlink()
-                function = _load(path, source, name, example, cache=True)
-                for _, seal in _seals(path):
+                        file.unlink(missing_ok=True)
+                function = _load(plain, example, cache=True)
+                for _, seal in _seals(path, folders[1]):
                     seal.touch()
             except Exception:  # an unwritable folder, or a damaged file, which can raise anything
-                shutil.rmtree(path.parent, ignore_errors=True)
-                function = _load(path, source, name, example, cache=False)
+                for folder in folders:
+                    if digest in str(folder):  # it then holds this kernel alone
+                        shutil.rmtree(folder, ignore_errors=True)
+                function = _load(plain, example, cache=False)
             _compiled[source, name] = function
         return _compiled[source, name]
 
@@ -83,10 +88,12 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _seals(path: Path) -> list[tuple[Path, Path]]:
-    """Each file of machine code, with the empty file whose name vouches for its contents."""
-    files = path.parent.glob("*/*.nbc")
-    return [(file, path.with_name(hashlib.sha256(file.read_bytes()).hexdigest())) for file in files]
+def _seals(path: Path, folder: Path) -> list[tuple[Path, Path]]:
+    """Each of numba's files for a kernel, with the empty file whose name vouches for it."""
+    return [
+        (file, path.with_name(hashlib.sha256(file.name.encode() + file.read_bytes()).hexdigest()))
+        for file in folder.glob(f"{path.stem}*.nb[ci]")
+    ]
 
 
 def _store(path: Path, source: str) -> None:
@@ -97,10 +104,13 @@ def _store(path: Path, source: str) -> None:
     store(path, source.encode(), mtime=1e9)  # numba keys on the time, so all writers give the same
 
 
-def _load(path: Path, source: str, name: str, example: tuple[Any, ...] | None, cache: bool) -> Any:
+def _define(path: Path, source: str, name: str) -> Any:
     module = sys.modules[path.stem] = ModuleType(path.stem)  # numba's cache finds it by name
     exec(compile(source, path, "exec"), vars(module))  # noqa: S102
-    function = getattr(module, name)
+    return getattr(module, name)
+
+
+def _load(function: Any, example: tuple[Any, ...] | None, cache: bool) -> Any:
     if example is None:
         return numba.cfunc(STEP_SIGNATURE, cache=cache, **OPTIONS)(function)
     signature = tuple(numba.typeof(value) for value in example)

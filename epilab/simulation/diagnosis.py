@@ -1,25 +1,76 @@
 """Telling the user when a model is not positive, and where a run went wrong."""
 
+import functools
 import warnings
 
 import numpy as np
+import sympy as sp
 
 from epilab.errors import EpilabError, EpilabWarning
 from epilab.model.model import Model
 from epilab.model.numeric import Array
-from epilab.model.positivity import leaks, signed
+from epilab.model.positivity import apart, leaks, levels, signed
 from epilab.model.scenario import Scenario
+from epilab.model.terms import Term
 from epilab.simulation.records import Integers
 
 
 def warn_unless_positive(scenario: Scenario) -> None:
-    """Name each term that can take a compartment below zero."""
-    found = leaks(scenario.model, scenario.drivers)
-    causes = [f"{term.label} does not vanish when {name} is 0" for name, term in found]
-    if causes:
-        names = " and ".join(dict.fromkeys(name for name, _ in found))
-        message = f"{names} can go negative, since {'; '.join(causes)}. It is simulated as written."
-        warnings.warn(message, EpilabWarning, stacklevel=3)
+    """Name each term that can take a head count below zero."""
+    model = scenario.model
+    _warn_of_powers(scenario)
+    found = [pair for pair in leaks(model, scenario.drivers) if not _refills(scenario, *pair)]
+    counts = [(name, term) for name, term in found if name not in levels(model)]
+    if len(counts) < len(found):  # a level below zero matters only if it takes a head count along
+        followers = signed(model, scenario.drivers) - apart(model) - {name for name, _ in counts}
+        if names := [name for name in model.compartments if name in followers]:
+            free = " and ".join(dict.fromkeys(n for n, _ in found if n in levels(model)))
+            _warn(names, f"{free} can, and a flow then runs backwards out of an empty compartment")
+    if counts:
+        causes = [f"{term.label} does not vanish when {name} is 0" for name, term in counts]
+        _warn([name for name, _ in counts], "; ".join(causes))
+
+
+def _warn(names: list[str], cause: str) -> None:
+    listed = " and ".join(dict.fromkeys(names))
+    message = f"{listed} can go negative, since {cause}. It is simulated as written."
+    warnings.warn(message, EpilabWarning, stacklevel=4)
+
+
+def _when_empty(scenario: Scenario, name: str, term: Term) -> Array:
+    """The term's size at the start of each setting, were this compartment empty."""
+    model = scenario.model
+    state = np.where(np.array(model.compartments) == name, 0.0, np.abs(scenario.start) + 1e-6)
+    return np.array([model.evaluator([term.size])(state, s.values) for s in scenario.settings])
+
+
+def _refills(scenario: Scenario, name: str, term: Term) -> bool:
+    """Whether this is a flow such as k*(X - mean) out of X, which runs inwards when X is 0."""
+    alone = {str(s) for s in term.size.free_symbols} <= {name, *scenario.model.parameters}
+    is_exit = alone and not term.target and term in scenario.model.transfers
+    return is_exit and bool((_when_empty(scenario, name, term) < 0).all())
+
+
+def _warn_of_powers(scenario: Scenario) -> None:
+    """A flow such as X^p is taken to vanish with X, which it does not if p is 0 or less."""
+    for name, flow in _powered(scenario.model):
+        if (_when_empty(scenario, name, flow) > 0).any():
+            warnings.warn(
+                f"With these parameters {flow.label} does not vanish when {name} is 0, so the run "
+                f"cannot be trusted once {name} is empty.",
+                EpilabWarning,
+                stacklevel=4,
+            )
+
+
+@functools.lru_cache(maxsize=128)
+def _powered(model: Model) -> list[tuple[str, Term]]:
+    return [
+        (flow.source, flow)
+        for flow in model.transfers
+        if flow.source and flow.vanishes_with(flow.source)
+        if any(not power.exp.is_number for power in flow.size.atoms(sp.Pow))
+    ]
 
 
 def check_jumps(model: Model, bad_jumps: Integers) -> None:

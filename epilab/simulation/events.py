@@ -30,14 +30,16 @@ def walk(
     for lane in range(min(len(generators) // 4, values.shape[1] - first_path)):
         for row in range(len(x)):
             x[row] = values[row, first_path + lane, 0]
-        t, point, setting, change = 0.0, 1, 0, 0
+        t, point, setting, change, edge = 0.0, 1, 0, 0, 0
         while point < len(saved):
             while changes.times[change] < math.inf and (
                 changes.lanes[change] != lane or changes.times[change] <= t
             ):
                 setting = changes.settings[change] if changes.lanes[change] == lane else setting
                 change += 1
-            stop = min(saved[point], changes.times[change], t + chain.window)
+            while chain.edges[edge] <= t:
+                edge += 1
+            stop = min(saved[point], changes.times[change], t + chain.window, chain.edges[edge])
             p = chain.constants[setting].ctypes.data
             while True:
                 bound = total = _total(chain, x, p, rates, t)

@@ -72,6 +72,12 @@ def exp(x: float) -> float:
 
 
 @helper
+def heaviside(x: float, middle: float) -> float:
+    """The slope of max(x, 0), which is `middle` at the corner."""
+    return 1.0 if x > 0.0 else (0.0 if x < 0.0 else middle)
+
+
+@helper
 def log_single(x: float32) -> float32:
     """ln x in single precision, for a normal positive x."""
     bits = int32(_single_bits(x) - 0x3F3504F3)  # mantissas then run from sqrt(1/2) to sqrt(2)

@@ -8,7 +8,7 @@ from epilab.errors import EpilabError
 from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
-from epilab.simulation import compiler, events, mesh, streams, threads, timeline
+from epilab.simulation import compiler, events, mesh, pulses, streams, threads, timeline
 from epilab.simulation.ensemble import Ensemble
 from epilab.simulation.fastmath import LANES
 from epilab.simulation.records import Chain, Integers
@@ -35,6 +35,7 @@ def run(
         constants=np.array([setting.values for setting in scenario.settings]),
         moves=moves,
         window=scenario.t_end / _WINDOWS if model.seasonal else np.inf,
+        edges=np.append(pulses.cut(pulses.cells(scenario)), np.inf),
         budget=float(max_work * min(1, 2 * LANES / paths)),
     )
     keys = streams.keys(seed, [(3,)])

@@ -6,12 +6,15 @@ their shares, and the pool's total gets the factor of its own net noise, which o
 Noise that does not vanish with its compartment is simply added.
 """
 
+import functools
+
 import sympy as sp
 
 from epilab.model.model import Model
 from epilab.model.numeric import TINY
 from epilab.model.positivity import signed
 from epilab.simulation.channels import Weighted, layout
+from epilab.simulation.drift_step import corrections
 from epilab.simulation.fastmath import LANES
 from epilab.simulation.source import Function, total
 
@@ -41,12 +44,13 @@ def generate(model: Model, varies: bool) -> str:
     return code.source()
 
 
-def generate_euler(model: Model, varies: bool) -> str:
+def generate_euler(model: Model, varies: bool, corrected: bool = False) -> str:
     """Source for the Euler-Maruyama step: drift and noise at once, with no safeguard."""
     code = Function(model, varies)
     start = code.load()
     end_state = {}
-    for name, drift in zip(model.compartments, model.drift, strict=True):
+    drifts = model.net([*model.transfers, *corrections(model, corrected)])
+    for name, drift in zip(model.compartments, drifts, strict=True):
         change = _change(code, [name], start)
         end_state[name] = code.let(f"{start[name]} + h * {code.evaluate(drift, start)} + {change}")
     code.store(end_state)
@@ -97,16 +101,21 @@ def _coefficients(
     if per_head and _singular(code.model, members[0]):
         # As with sqrt(X), the noise for each head has no bound near zero. The factor's variance
         # would be far too large there, so it is matched to that of an Euler step instead.
+        amplitudes = {  # and its square must not overflow
+            dw: code.let(f"1e100 if {r} > 1e100 else (-1e100 if {r} < -1e100 else {r})")
+            for dw, r in amplitudes.items()
+        }
         variance = code.let(f"h * {total([f'{r} * {r}' for r in amplitudes.values()])} + {TINY}")
         damping = code.let(f"sqrt(log1p({variance}) / {variance})")
         amplitudes = {dw: code.let(f"{r} * {damping}") for dw, r in amplitudes.items()}
     return amplitudes, _net(code, plan.compensators, members, state, per_head)
 
 
+@functools.lru_cache(maxsize=1024)
 def _singular(model: Model, name: str) -> bool:
     terms = [term for channel in layout(model).channels for term, _ in channel]
     return any(
-        term.per_head(name).subs(sp.Symbol(name), 0).has(sp.zoo, sp.oo)
+        term.per_head(name).xreplace({sp.Symbol(name): sp.S.Zero}).has(sp.zoo, sp.oo)
         for term in terms
         if name in (term.source, term.target)
     )

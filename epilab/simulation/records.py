@@ -76,4 +76,5 @@ class Chain(NamedTuple):
     constants: Array
     moves: Array
     window: float  # how far ahead a rate that depends on time is bounded; infinite if none does
+    edges: Array  # times that no window may pass over, and then infinity
     budget: float  # the most events that one block may take

@@ -87,14 +87,18 @@ def run(
 def _program(scenario: Scenario, constants: Array, euler: bool, stay_rare: bool) -> Program:
     model, varies = scenario.model, scenario.varies
     clocks = len(channels.layout(model).clocks) if scenario.jumps else 0
-    noise = noise_step.generate_euler if euler else noise_step.generate
+    corrected, noise = drift_step.is_corrected(scenario), 0
+    if euler:
+        noise = compiler.address_of(noise_step.generate_euler, model, varies, corrected)
+    elif scenario.drivers:
+        noise = compiler.address_of(noise_step.generate, model, varies)
     jumps = [
         compiler.address_of(noise_step.generate_jump, model, varies, c, not euler)
         for c in range(clocks)
     ]
     return Program(
-        drift=0 if euler else compiler.address_of(drift_step.generate, model, varies),
-        noise=compiler.address_of(noise, model, varies) if euler or scenario.drivers else 0,
+        drift=0 if euler else compiler.address_of(drift_step.generate, model, varies, corrected),
+        noise=noise,
         jumps=np.array(jumps, dtype=np.int64),
         constants=constants,
         varies=varies,

@@ -7,11 +7,10 @@ import warnings
 import numpy as np
 
 from epilab.errors import EpilabError, whole
-from epilab.model.expression import TIME
 from epilab.model.numeric import Array
-from epilab.model.positivity import signed
+from epilab.model.positivity import levels, signed
 from epilab.model.scenario import Scenario, as_scenario
-from epilab.simulation import diagnosis
+from epilab.simulation import diagnosis, pulses
 from epilab.simulation.ensemble import Ensemble, saved_times
 
 _MAX_EVALUATIONS = 500_000
@@ -38,7 +37,12 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     # The infected are solved for as shares and the logarithm of their total, so that a trough
     # between two waves keeps its depth however deep it is.
     infected = np.isin(model.compartments, model.infected)
-    infected &= start[infected].sum() > 0 and not signed(model, ()) & set(model.infected)
+    unsafe = signed(model, model.drivers)
+    free = unsafe if start.min() < 0 else signed(model, ())
+    infected &= start[infected].sum() > 0 and not free & set(model.infected)
+    counts = ~np.isin(model.compartments, list(unsafe))
+    cells = pulses.cells(scenario)
+    budget = _MAX_EVALUATIONS + 100 * cells.shape[1]
     total = start[infected].sum() or 1.0
     evaluations = 0
 
@@ -48,7 +52,9 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
         scale = np.exp(max(y[-1], _NEGLIGIBLE))
         state = np.where(infected, y[:-1] * scale, y[:-1])
         change = drift(state, values, t)
-        if evaluations > _MAX_EVALUATIONS or not np.isfinite(change).all():
+        if not np.isfinite(change).all():  # a trial step may pass zero, where sqrt has no value
+            change = drift(np.where(counts, np.maximum(state, 0.0), state), values, t)
+        if evaluations > budget or not np.isfinite(change).all():
             name = model.compartments[np.argmax(np.nan_to_num(np.abs(change), nan=np.inf))]
             raise EpilabError(
                 f"The solution blows up, or changes too fast to follow, in {name} near "
@@ -57,11 +63,12 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
         growth = change[infected].sum() / state[infected].sum() if infected.any() else 0.0
         return np.append(np.where(infected, change / scale - growth * y[:-1], change), growth)
 
-    seasonal = any(rate.has(TIME) for rate in model.drift)
     y = np.append(np.where(infected, start / total, start), math.log(total))
     pieces = [y[:, None]]
-    spans = itertools.pairwise([*scenario.phases, scenario.t_end])
-    for (begin, end), setting in zip(spans, scenario.settings, strict=True):
+    size = np.abs(start).max() or 1.0
+    scales = np.where(np.isin(model.compartments, list(levels(model))), 1e-14, 1e-20 * size)
+    for begin, end, longest in _spans(scenario, cells):
+        setting = scenario.settings[np.searchsorted(scenario.phases, begin, "right") - 1]
         times = saved[(saved > begin) & (saved <= end)]
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             result = solve_ivp(
@@ -71,9 +78,9 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
                 method="LSODA",
                 t_eval=np.union1d(times, [end]),
                 args=(setting.values,),
-                rtol=1e-10,
-                atol=np.append(np.where(infected, 1e-14, 1e-20 * (start.max() or 1.0)), 1e-10),
-                max_step=scenario.t_end / 400 if seasonal else np.inf,
+                rtol=max(1e-10, 1e-15 * end / longest),  # rounding in t blurs a narrow pulse
+                atol=np.append(np.where(infected, 1e-14, scales), 1e-10),
+                max_step=longest,
             )
         if not result.success:
             reached = result.t[-1] if len(result.t) else begin
@@ -84,7 +91,26 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     states, logs = solution[:-1], solution[-1]
     log_scales = np.minimum(logs - _NEGLIGIBLE, 0.0)
     states[infected] *= np.exp(logs - log_scales)
+    states[counts[:, None] & (states < 0) & (states > -1e-12 * size)] = (
+        0.0  # the solver's own error
+    )
     states[:, 0], log_scales[0] = start, 0.0
     return Ensemble(
         scenario, saved, states[:, None], log_scales[None], method="solve", steps=evaluations
     )
+
+
+def _spans(scenario: Scenario, cells: Array) -> list[tuple[float, float, float]]:
+    """Stretches of time within one phase, each with the longest step that misses no pulse."""
+    edges = pulses.merge(np.array([*scenario.phases, scenario.t_end]), pulses.cut(cells, 1))
+    usual = scenario.t_end / (2 * pulses.CELLS) if scenario.model.seasonal else np.inf
+    spans: list[tuple[float, float, float]] = []
+    for begin, end in itertools.pairwise(edges):
+        longest = min(end - begin, usual) if cells.size else usual
+        alike = spans and np.floor(np.log(longest)) == np.floor(np.log(spans[-1][2]))
+        if alike and begin not in scenario.phases:
+            first, _, before = spans.pop()
+            spans.append((first, end, min(before, longest)))
+        else:
+            spans.append((begin, end, longest))
+    return spans

@@ -14,10 +14,19 @@ from epilab.simulation.fastmath import LANES
 
 _HEADER = """from math import cos, expm1, log, log1p, sin, sqrt, tanh
 from numpy import maximum, minimum
-from epilab.simulation.fastmath import exp
+from epilab.simulation.fastmath import exp, heaviside
 
 
 def step(x, p, w, t, h, n):
+"""
+LONG = 400  # lines, from which a function is compiled by the quicker way
+_STRAIGHT = """from epilab.simulation.straight import inline
+
+body = inline({!r})
+
+
+def step(x, p, w, t, h, n):
+    return body(x, p, w, t, h, n)
 """
 
 
@@ -29,9 +38,13 @@ class Function:
         self.lines: list[str] = []
         self.constants = set(range(len(model.parameters)))
         self._known: dict[str, str] = {}
+        self._values = {sp.Symbol(name): f"p{i}" for i, name in enumerate(model.parameters)}
+        self._printers: dict[tuple[object, ...], Printer] = {}
 
     def let(self, value: str) -> str:
         """Give a value a name, unless it has one already."""
+        if value.isidentifier():
+            return value
         if value not in self._known:
             self._known[value] = f"v{len(self.lines)}"
             self.lines.append(f"{self._known[value]} = {value}")
@@ -44,11 +57,11 @@ class Function:
 
     def evaluate(self, expr: sp.Expr, state: dict[str, str], time: str = "t") -> str:
         """The value of one of the model's expressions in a state."""
-        states = {sp.Symbol(name): variable for name, variable in state.items()}
-        values = {sp.Symbol(name): f"p{i}" for i, name in enumerate(self.model.parameters)}
-        return self.let(
-            Printer({TIME: time} | values | states, states).source(well_conditioned(expr))
-        )
+        key = (time, *state.items())
+        if key not in self._printers:
+            states = {sp.Symbol(name): variable for name, variable in state.items()}
+            self._printers[key] = _Sharing(self, {TIME: time} | self._values | states, states)
+        return self.let(self._printers[key].source(well_conditioned(expr)))
 
     def load(self) -> dict[str, str]:
         """The state of path i."""
@@ -64,10 +77,27 @@ class Function:
         loads = [f"p{k} = p[{cell(k)}]" for k in sorted(self.constants)]
         before, body = ([], loads + self.lines) if self.varies else (loads, self.lines)
         lines = [*before, f"for i in range({paths}):", *(f"    {x}" for x in body), "return 0"]
-        return _HEADER + "".join(f"    {line}\n" for line in lines)
+        text = _HEADER + "".join(f"    {line}\n" for line in lines)
+        return text if len(self.lines) < LONG else _STRAIGHT.format(text)
 
     def _cell(self, name: str) -> str:
         return f"x[{self.model.compartments.index(name) * LANES} + i]"
+
+
+class _Sharing(Printer):
+    """Names each part of an expression, so that a shorthand used by many flows is written once."""
+
+    def __init__(
+        self, code: Function, names: dict[sp.Symbol, str], states: dict[sp.Symbol, str]
+    ) -> None:
+        super().__init__(names, states)
+        self.code, self.seen = code, dict[sp.Expr, str]()
+
+    def source(self, expr: sp.Expr) -> str:
+        if expr not in self.seen:
+            text = super().source(expr)
+            self.seen[expr] = self.code.let(text) if expr.args else text
+        return self.seen[expr]
 
 
 def total(parts: list[str]) -> str:
