@@ -48,7 +48,7 @@ def test_ornstein_uhlenbeck_driven_by_jumps_has_its_cumulants():
 @pytest.mark.parametrize("xi", [0.4, 1.0])  # with and without Feller's condition
 def test_the_square_root_process_has_its_gamma_law(flows, xi):
     model = el.Model(flows, noise=[el.WhiteNoise({"b": "xi*sqrt(b)"})])
-    b = last(el.Scenario(model, {"th": 1, "m": 0.25, "xi": xi}, {"b": 0.5}, 200), "b", 4000)
+    b = last(el.Scenario(model, {"th": 1, "m": 0.25, "xi": xi}, {"b": 0.5}, 12), "b", 4000)
     law = scipy.stats.gamma(0.5 / xi**2, scale=xi**2 / 2)
     assert b.min() > 0
     for share in (0.25, 0.5, 0.9):
