@@ -146,3 +146,25 @@ def test_a_model_without_infection_still_builds():
     editor = el.edit("X ->: k*X\nk = 1\nX(0) = 1", paths=8, points=21)
     assert editor.error is None
     assert "infected" in editor.facts.value
+
+
+def test_the_facts_say_when_noise_is_shared_or_the_count_of_cases_is_in_doubt():
+    lines = ["dS = -b*S*W dt + 0.1*S*I dB", "dI = (b*S*W - I) dt + 0.1*I dB", "W' = xi*I - c*W"]
+    lines += ["infected: I, W", "b = 1", "xi = 2", "c = 1", "S(0) = 1", "horizon: 1"]
+    editor = el.edit("\n".join(lines), paths=2, points=11)
+    assert "infections" in editor.facts.value
+    assert "S, I share one" in editor.facts.value
+
+
+def test_a_large_model_gives_its_numbers_without_the_pictures():
+    groups = range(16)
+    force = "b*(" + " + ".join(f"I{i}" for i in groups) + ")/N"
+    lines = ["N = " + " + ".join(f"{x}{i}" for i in groups for x in "SEIR"), "b = 0.3"]
+    lines.append("infected: " + ", ".join(f"E{i}, I{i}" for i in groups))
+    for i in groups:
+        lines += [f"S{i} -> E{i}: S{i}*{force}", f"E{i} -> I{i}: E{i}", f"I{i} -> R{i}: 0.1*I{i}"]
+        lines.append(f"S{i}(0) = 100")
+    editor = el.edit("\n".join(lines))
+    assert (editor.error, editor.explorer) == (None, None)
+    assert "R₀:</b> 3" in editor.facts.value
+    assert "too dense" in editor.diagram.value

@@ -15,6 +15,7 @@ from epilab.model.model import Model
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.model.statements import LineError
 from epilab.model.to_text import to_text
+from epilab.theory.caveats import caveats
 from epilab.theory.equilibria import equilibria
 from epilab.theory.invasion import invasion_rate
 from epilab.theory.reproduction import r0
@@ -25,7 +26,8 @@ from epilab.views.live import Live
 from epilab.views.ranges import Range, read_sliders
 from epilab.views.stylesheet import EDITOR_STYLESHEET, SCROLL_HERE, WAITING
 
-LONGEST_FORMULA = 600  # characters of LaTeX
+LONGEST_FORMULA = 450  # characters of LaTeX
+MAX_EXPLORED = 40  # compartments, beyond which compiling would hold up Build
 NEW_SLIDERS = 4  # how many of the parameters that were typed in come into view
 _typed: dict[tuple[str, str], str] = {}  # by cell and first text, so that a re-run loses nothing
 
@@ -62,7 +64,7 @@ def edit(start: str | Scenario, **options: Any) -> "Editor":
 
 
 class Editor(Live):
-    """What `edit` returns. `explorer` belongs to the last text that could be built."""
+    """What `edit` returns. `explorer` belongs to the last text built, unless that is too large."""
 
     def __init__(self, text: str, options: dict[str, Any]) -> None:
         super().__init__()
@@ -163,20 +165,31 @@ class Editor(Live):
             picture = html.escape(str(error))
         finders = {"R₀": _r0, "Invasion rate": _rate, "Equilibria without noise": _states}
         facts = [_fact(heading, find, scenario) for heading, find in finders.items()]
-        facts += [f"<div><b>Note:</b> {html.escape(note)}</div>" for note in _notes(scenario)]
-        explorer = explore(scenario, **self._options | {"sliders": self._sliders(model)})
-        try:
-            explorer.run  # noqa: B018 (this draws the first picture)
-        except BaseException:
-            explorer.close()
-            raise
+        notes = [*caveats(scenario), *typeset.sharing(scenario.drivers)]
+        facts += [f"<div><b>Note:</b> {html.escape(note)}</div>" for note in notes]
+        explorer = self._explore(scenario) if len(model.compartments) <= MAX_EXPLORED else None
+        if not explorer:
+            facts.append(
+                f"<div><b>Explorer:</b> {len(model.compartments)} compartments take a while to "
+                "compile, so Build leaves it out. For an editor named <code>editor</code>, "
+                "<code>el.explore(editor.scenario)</code> opens it.</div>"
+            )
         if self.explorer:
             self.explorer.close()
         self.explorer = explorer
         self.equations.value = html.escape(typeset.equations(model, model.drivers), quote=False)
         self.diagram.value = picture
         self.facts.value = "".join(facts)
-        self._results.children = [explorer.widget]
+        self._results.children = [explorer.widget] if explorer else []
+
+    def _explore(self, scenario: Scenario) -> Explorer:
+        explorer = explore(scenario, **self._options | {"sliders": self._sliders(scenario.model)})
+        try:
+            explorer.run  # noqa: B018 (this draws the first picture)
+        except BaseException:
+            explorer.close()
+            raise
+        return explorer
 
     def _sliders(self, model: Model) -> dict[str, Range | None]:
         """The sliders asked for, less those typed out of the text, and with those typed in."""
@@ -195,18 +208,6 @@ def _fact(heading: str, find: Callable[[Scenario], str], scenario: Scenario) -> 
         words = str(error)
     lines = html.escape(words, quote=False).replace("\n", "<br>")
     return f"<div><b>{heading}:</b> {lines}</div>"
-
-
-def _notes(scenario: Scenario) -> list[str]:
-    """What a reader of the thresholds should know about the model."""
-    model = scenario.model
-    totals = [
-        f"The flow {flow.name} goes on when {flow.source} is empty. A rate is a total, so if "
-        f"{flow.written} is for each person, multiply it by {flow.source}."
-        for flow in model.transfers
-        if flow.source and flow.source in model.infected and not flow.vanishes_with(flow.source)
-    ]
-    return [*totals, *typeset.sharing(scenario.drivers)]
 
 
 def _r0(scenario: Scenario) -> str:
