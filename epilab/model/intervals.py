@@ -9,7 +9,11 @@ import sympy as sp
 
 Bounds = tuple[Any, Any]  # the least and the greatest value, as numbers or as arrays
 
-_RISING = {sp.exp: np.exp, sp.tanh: np.tanh, sp.log: lambda x: np.log(np.maximum(x, 0.0))}
+_RISING: dict[Any, Any] = {
+    sp.exp: np.exp,
+    sp.tanh: np.tanh,
+    sp.log: lambda x: np.log(np.maximum(x, 0.0)),
+}
 
 
 def bounds(expr: sp.Expr, known: Callable[[sp.Expr], Bounds | None]) -> Bounds:

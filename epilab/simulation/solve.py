@@ -69,6 +69,8 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     scales = np.where(np.isin(model.compartments, list(levels(model))), 1e-14, 1e-20 * size)
     for begin, end, longest in _spans(scenario, cells):
         setting = scenario.settings[np.searchsorted(scenario.phases, begin, "right") - 1]
+        # Rounding in t blurs a narrow pulse, and no step could meet a tolerance finer than that.
+        blur = 1e-16 * end / longest if cells.size else 0.0
         times = saved[(saved > begin) & (saved <= end)]
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             result = solve_ivp(
@@ -78,8 +80,8 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
                 method="LSODA",
                 t_eval=np.union1d(times, [end]),
                 args=(setting.values,),
-                rtol=max(1e-10, 1e-15 * end / longest),  # rounding in t blurs a narrow pulse
-                atol=np.append(np.where(infected, 1e-14, scales), 1e-10),
+                rtol=1e-10 + blur,
+                atol=np.append(np.where(infected, 1e-14 + blur, scales + blur * size / 100), 1e-10),
                 max_step=longest,
             )
         if not result.success:
