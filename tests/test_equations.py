@@ -181,9 +181,9 @@ def test_uncompensated_jumps_add_their_mean():
 
 
 def test_a_variable_that_reverts_to_its_mean_from_below_zero():
-    scenario = from_text("dx = 0.5*(log(m) - x) dt + 0.1 dB\nm = 2\nx(0) = -1\nhorizon: 60")
+    scenario = from_text("dx = 0.5*(log(m) - x) dt + 0.1 dB\nm = 0.2\nx(0) = -1\nhorizon: 60")
     assert [flow.name for flow in scenario.model.transfers] == ["-> x"]
-    assert scenario.initial["x"] == -1
+    assert el.solve(scenario)["x"][0, -1] == pytest.approx(np.log(0.2), rel=1e-4)
 
 
 def test_stratonovich_and_infections_are_carried_everywhere():
