@@ -30,13 +30,13 @@ if "ipykernel" in sys.modules:
     warnings.formatwarning = _plainly
 
 
-def warn_once_a_cell(message: str, subject: Hashable) -> None:
+def warn_once_a_cell(message: str, subject: Hashable, depth: int = 3) -> None:
     """Warn the user, if there is a message. A loop in a notebook hears of each subject once."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     cell = shell and shell.execution_count
     if message and (not cell or _warned.get(subject) != cell):
         _warned.update({subject: cell} if cell else {})
-        warnings.warn(message, EpilabWarning, stacklevel=3)
+        warnings.warn(message, EpilabWarning, stacklevel=depth)
 
 
 def nearest(name: object, known: Iterable[str]) -> str | None:

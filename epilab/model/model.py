@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from epilab.errors import EpilabError, unknown
+from epilab.errors import EpilabError, unknown, warn_once_a_cell
 from epilab.model import next_generation, typeset
 from epilab.model.expression import MARK, TIME
 from epilab.model.frozen import FrozenDict
@@ -125,7 +125,9 @@ class Model:
     @cached_property
     def r0(self) -> sp.Expr:
         """The basic reproduction number as a SymPy formula, by the next-generation matrix."""
-        return next_generation.r0_formula(self)
+        formula = next_generation.r0_formula(self)
+        warn_once_a_cell(next_generation.doubt(self), (self, "counted flows"), depth=4)
+        return formula
 
     @cached_property
     def transfers(self) -> tuple[Term, ...]:

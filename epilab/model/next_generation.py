@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from epilab.model.model import Model
 
 _NUMBER_INSTEAD = "el.r0(scenario) gives its value."
+_NO_SHORT_FORMULA = f"R0 has no short formula here. {_NUMBER_INSTEAD}"
+_MOST_GROUPS = 8  # compartments that new cases enter
 
 
 def infections(model: Model) -> list[Term]:
@@ -122,6 +124,8 @@ def matrices(model: Model) -> tuple[sp.Matrix, sp.Matrix]:
 
 def r0_formula(model: Model) -> sp.Expr:
     """The spectral radius of F V^-1 at the disease-free state, or a refusal within seconds."""
+    if len({flow.target for flow in infections(model)}) > _MOST_GROUPS:
+        raise EpilabError(_NO_SHORT_FORMULA)
     return within_time("Finding a formula for R0", lambda: _radius(model), _NUMBER_INSTEAD)
 
 
@@ -156,7 +160,7 @@ def _radius(model: Model) -> sp.Expr:
     blocks = links.strongly_connected_components()
     ranks = [np.linalg.matrix_rank(sample[np.ix_(block, block)], rtol=1e-11) for block in blocks]
     if any(len(block) > 2 and rank > 1 for block, rank in zip(blocks, ranks, strict=True)):
-        raise EpilabError(f"R0 has no short formula here. {_NUMBER_INSTEAD}")
+        raise EpilabError(_NO_SHORT_FORMULA)
 
     state = _disease_free_formulas(model)
     try:

@@ -30,8 +30,8 @@ def r0(scenario: Scenario) -> float:
     It warns if the start gives the opposite verdict, or if a counted flow may not be new cases.
     """
     value = reproduction.r0(scenario)
-    for kind, words in enumerate([_opposite_r0(scenario, value), doubt(scenario.model)]):
-        warn_once_a_cell(words, (scenario.model, "r0", kind))
+    warn_once_a_cell(_opposite_r0(scenario, value), (scenario.model, "R0 at the start"))
+    warn_once_a_cell(doubt(scenario.model), (scenario.model, "counted flows"))
     return value
 
 
@@ -46,8 +46,8 @@ def invasion_rate(scenario: Scenario, paths: int = 256, seed: int = 0) -> Estima
     It warns if the start gives the opposite verdict.
     """
     rate = invasion.invasion_rate(scenario, paths, seed)
-    for kind, words in enumerate([_opposite_rate(scenario, rate), _outgrown(scenario, rate)]):
-        warn_once_a_cell(words, (scenario.model, "rate", kind))
+    warn_once_a_cell(_opposite_rate(scenario, rate), (scenario.model, "rate at the start"))
+    warn_once_a_cell(_outgrown(scenario, rate), (scenario.model, "outgrown"))
     return rate
 
 

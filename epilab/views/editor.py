@@ -12,6 +12,7 @@ from epilab.model import typeset
 from epilab.model.expression import names_in
 from epilab.model.from_text import from_text
 from epilab.model.model import Model
+from epilab.model.next_generation import r0_formula
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.model.statements import LineError
 from epilab.model.to_text import to_text
@@ -165,9 +166,9 @@ class Editor(Live):
             picture = html.escape(str(error))
         finders = {"R₀": _r0, "Invasion rate": _rate, "Equilibria without noise": _states}
         facts = [_fact(heading, find, scenario) for heading, find in finders.items()]
+        explorer = self._explore(scenario) if len(model.compartments) <= MAX_EXPLORED else None
         notes = [*caveats(scenario), *typeset.sharing(scenario.drivers)]
         facts += [f"<div><b>Note:</b> {html.escape(note)}</div>" for note in notes]
-        explorer = self._explore(scenario) if len(model.compartments) <= MAX_EXPLORED else None
         if not explorer:
             facts.append(
                 f"<div><b>Explorer:</b> {len(model.compartments)} compartments take a while to "
@@ -213,7 +214,7 @@ def _fact(heading: str, find: Callable[[Scenario], str], scenario: Scenario) -> 
 def _r0(scenario: Scenario) -> str:
     value = style.number(r0(scenario), 4)
     try:
-        formula = typeset.latex(scenario.model.r0, scenario.model)
+        formula = typeset.latex(r0_formula(scenario.model), scenario.model)
     except EpilabError:
         return value
     short = len(formula) <= LONGEST_FORMULA
