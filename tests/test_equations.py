@@ -247,3 +247,8 @@ def test_letters_run_together_are_a_product_only_in_print():
     assert set(printed.parameters) == {"μ", "β₁", "θ", "kI"}
     assert "S -> I" in by_ends(printed.transfers)
     assert read("S' = -βS*S").parameters == ("βS",)
+
+
+def test_latex_is_named_as_the_cause():
+    with pytest.raises(el.EpilabError, match=r"Line 1: LaTeX such as \\frac"):
+        el.Model.from_equations(r"\frac{dI}{dt} = -\gamma I", infected=["I"])

@@ -40,6 +40,10 @@ def statements(text: str) -> list[tuple[int, str, str]]:
     found: list[tuple[int, str, str]] = []
     for number, line in enumerate(text.removeprefix("\ufeff").splitlines(), 1):
         words, _, comment = (part.strip() for part in line.partition("#"))
+        if command := re.search(r"\\(?!(?:wide)?tilde)[A-Za-z]+", words):
+            raise LineError(
+                number, f"LaTeX such as {command[0]} is not read. Write dS/dt = -beta*S*I."
+            )
         if words and found and _continues(found[-1][1], words):
             first, start, earlier = found.pop()
             found.append((first, f"{start} {words}", earlier or comment))
