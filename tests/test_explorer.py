@@ -258,7 +258,7 @@ def test_every_view_draws():
 
 
 def test_a_model_without_theory_or_positivity_is_still_explored():
-    model = el.Model(["X ->: k*X*(1 + sin(t))"], noise=[el.WhiteNoise({"X": "s"})])
+    model = el.Model(["X -> Y: k*X*(1 + sin(t))"], noise=[el.WhiteNoise({"X": "s"})])
     explorer = explore(el.Scenario(model, {"k": 1, "s": 1}, {"X": 1}, 5))
     assert explorer.verdict.value == ""
     assert "white noise" in explorer.message.value

@@ -307,3 +307,27 @@ def test_algebra_that_takes_too_long_is_stopped_and_quick_algebra_is_not(monkeyp
         deadline.within_time("Expanding", lambda: sp.expand(sum(sp.symbols("a:z")) ** 40))
     assert deadline.within_time("Adding", lambda: 1 + 1) == 2
     time.sleep(0.1)  # the timer must not fire afterwards
+
+
+def test_a_rate_that_turns_negative_in_a_loop_still_has_an_exponent():
+    # E and I may change sign. The reference steps the linear equations by Euler's method.
+    rng, h = np.random.default_rng(1), 0.01
+    b, x, logs = rng.normal(0.4, 0.3, 400), np.ones((2, 400)), np.zeros(400)
+    for step in range(30_000):
+        x = x + h * np.array([b * x[1] - 0.5 * x[0], 0.5 * x[0] - 0.2 * x[1]])
+        b += 0.5 * (0.4 - b) * h + 0.3 * np.sqrt(h) * rng.normal(size=400)
+        size = np.abs(x).sum(axis=0)
+        x, logs = x / size, logs + np.log(size) * (step >= 5000)
+    expected = el.mean(logs / 250)
+    flows = ["S -> E: b*S*I", "E -> I: 0.5*E", "I -> R: 0.2*I", "-> b: 0.5*(0.4 - b)"]
+    town = scenario(flows, {"S": 1, "b": 0.4}, "E I", noise=[el.WhiteNoise({"b": 0.3})])
+    rate = el.invasion_rate(town)
+    assert abs(rate.value - expected.value) < 4 * np.hypot(rate.stderr, expected.stderr) < 0.01
+
+
+def test_solve_follows_a_strain_that_falls_far_behind():
+    flows = ["S -> I: S*I", "S -> J: b*S*J", "I -> S: 0.5*I", "J -> S: 0.5*J"]
+    turn = {"b": el.Schedule({0: 0.2, 200: 1.6})}
+    strains = scenario(flows, {"S": 0.5, "I": 0.5, "J": 1e-9}, "I J", turn).replace(t_end=400)
+    # S stays at 0.5, so ln J falls at 0.4 and then rises at 0.3.
+    assert el.solve(strains).log("J")[0, -1] == pytest.approx(np.log(1e-9) - 80 + 60, abs=1e-3)

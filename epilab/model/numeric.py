@@ -73,20 +73,22 @@ def well_conditioned(expr: sp.Expr) -> sp.Expr:
 def evaluator(
     exprs: tuple[sp.Expr, ...], compartments: Sequence[str], parameters: Sequence[str]
 ) -> Evaluator:
-    """Turn expressions into one NumPy function. Arguments that are arrays broadcast."""
+    """Turn expressions into one NumPy function. Arrays broadcast, and x may be complex."""
     states = {sp.Symbol(name): f"x[{i}]" for i, name in enumerate(compartments)}
     values = {sp.Symbol(name): f"p[{i}]" for i, name in enumerate(parameters)}
     printer = Printer({TIME: "t", MARK: "z"} | values | states, states)
     body = "".join(f"{printer.source(well_conditioned(expr))}, " for expr in exprs)
-    space = {name: getattr(np, name) for name in (*FUNCTIONS, "minimum", "maximum", "heaviside")}
+    space = {name: getattr(np, name) for name in (*FUNCTIONS, "minimum", "maximum")}
+    space["heaviside"] = lambda x, middle: np.heaviside(np.real(x), middle)
     rows: Callable[..., tuple[Any, ...]] = eval(f"lambda x, p, t, z: ({body})", space)  # noqa: S307
 
     def evaluate(x: Any, p: Any, t: ArrayLike = 0.0, z: ArrayLike = 0.0) -> Array:
+        kind = complex if np.iscomplexobj(x) else float
         if np.ndim(x) == np.ndim(p) == 1 and np.ndim(t) == np.ndim(z) == 0:  # three times as fast
             with np.errstate(all="ignore"):
-                return np.array(rows(x, p, np.float64(t), np.float64(z)), dtype=float)  # type: ignore[arg-type]
+                return np.array(rows(x, p, np.float64(t), np.float64(z)), dtype=kind)  # type: ignore[arg-type]
         shape = np.broadcast_shapes(np.shape(x)[1:], np.shape(p)[1:], np.shape(t), np.shape(z))
-        result = np.empty((len(exprs), *shape))
+        result = np.empty((len(exprs), *shape), kind)
         with np.errstate(all="ignore"):
             for i, row in enumerate(rows(x, p, np.asarray(t), np.asarray(z))):
                 result[i] = row

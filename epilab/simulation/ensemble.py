@@ -63,8 +63,7 @@ class Ensemble:
                 f"{name} has no logarithm: it is negative on {(values < 0).any(axis=1).sum()} of "
                 f"{self.paths} paths."
             )
-        with np.errstate(divide="ignore"):
-            return np.log(values) + (self._log_scales if name in self._scaled else 0.0)
+        return log_size(self, name)
 
     def growth_rate(self, name: str, after: float = 0.0) -> Array:
         """For each path, the slope of the logarithm from the time `after` to the end."""
@@ -109,6 +108,12 @@ class Ensemble:
             f"<Ensemble of {self.paths} path{'s' * (self.paths != 1)} of "
             f"{', '.join(self._values)} at {len(self.t)} times from 0 to {self.t[-1]:g}>"
         )
+
+
+def log_size(run: Ensemble, name: str) -> Array:
+    """The logarithm of a compartment's size, whatever its sign."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.abs(run._values[name])) + (run._log_scales if name in run._scaled else 0.0)
 
 
 MAX_BYTES = 2 * 2**30

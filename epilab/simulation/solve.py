@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 from epilab.errors import EpilabError, whole
+from epilab.model.next_generation import entries
 from epilab.model.numeric import Array
 from epilab.model.positivity import levels, signed
 from epilab.model.scenario import Scenario, as_scenario
@@ -67,6 +68,8 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     pieces = [y[:, None]]
     size = np.abs(start).max() or 1.0
     scales = np.where(np.isin(model.compartments, list(levels(model))), 1e-14, 1e-20 * size)
+    # A strain that has fallen far behind another may come back, so its small share must be right.
+    least = 1e-60 if len({flow.target for flow in entries(model)}) > 1 else 1e-14
     for begin, end, longest in _spans(scenario, cells):
         setting = scenario.settings[np.searchsorted(scenario.phases, begin, "right") - 1]
         # Rounding in t blurs a narrow pulse, and no step could meet a tolerance finer than that.
@@ -81,7 +84,7 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
                 t_eval=np.union1d(times, [end]),
                 args=(setting.values,),
                 rtol=1e-10 + blur,
-                atol=np.append(np.where(infected, 1e-14 + blur, scales + blur * size / 100), 1e-10),
+                atol=np.append(np.where(infected, least + blur, scales + blur * size / 100), 1e-10),
                 max_step=longest,
             )
         if not result.success:
@@ -93,9 +96,8 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     states, logs = solution[:-1], solution[-1]
     log_scales = np.minimum(logs - _NEGLIGIBLE, 0.0)
     states[infected] *= np.exp(logs - log_scales)
-    states[counts[:, None] & (states < 0) & (states > -1e-12 * size)] = (
-        0.0  # the solver's own error
-    )
+    only_rounding = counts[:, None] & (states < 0) & (states > -1e-12 * size)
+    states[only_rounding] = 0.0
     states[:, 0], log_scales[0] = start, 0.0
     return Ensemble(
         scenario, saved, states[:, None], log_scales[None], method="solve", steps=evaluations

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epilab.model import numeric
 from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
@@ -26,7 +25,7 @@ class Dynamics:
 
     def __init__(self, model: Model, terms: tuple[Term, ...]) -> None:
         self.terms = terms
-        self.sizes = _complex_evaluator(model, terms)
+        self.sizes = model.evaluator(term.size for term in terms)
         self.moves = np.zeros((len(model.compartments), len(terms)))
         for column, term in enumerate(terms):
             for end, sign in term.ends:
@@ -50,31 +49,6 @@ class Dynamics:
     def jacobian(self, x: Array, p: Array, t: ArrayLike = 0.0) -> Array:
         """The slopes of the net changes by the compartments."""
         return np.tensordot(self.moves, self.slopes(x, p, np.eye(len(x)), t), 1)
-
-
-def _complex_evaluator(model, terms):
-    import sympy as sp
-
-    from epilab.model.expression import MARK, TIME
-
-    states = {sp.Symbol(name): f"x[{i}]" for i, name in enumerate(model.compartments)}
-    values = {sp.Symbol(name): f"p[{i}]" for i, name in enumerate(model.parameters)}
-    printer = numeric.Printer({TIME: "t", MARK: "z"} | values | states, states)
-    body = "".join(f"{printer.source(numeric.well_conditioned(t.size))}, " for t in terms)
-    space = {name: getattr(np, name) for name in (*numeric.FUNCTIONS, "minimum", "maximum")}
-    space["heaviside"] = lambda x, half: np.heaviside(np.real(x), half)
-    rows = eval(f"lambda x, p, t: ({body})", space)
-
-    def evaluate(x, p, t=0.0):
-        with np.errstate(all="ignore"):
-            if np.ndim(x) == 1 and np.ndim(t) == 0:
-                return np.array(rows(x, p, np.float64(t)), dtype=x.dtype)
-            result = np.empty((len(terms), *np.broadcast_shapes(x.shape[1:], np.shape(t))), x.dtype)
-            for i, row in enumerate(rows(x, p, np.asarray(t))):
-                result[i] = row
-        return result
-
-    return evaluate
 
 
 @functools.lru_cache(maxsize=128)

@@ -10,7 +10,7 @@ from epilab.errors import EpilabError
 from epilab.model import next_generation
 from epilab.model.frozen import FrozenDict
 from epilab.model.numeric import Array
-from epilab.model.positivity import signed
+from epilab.model.positivity import levels, signed
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.theory.disease_free import check_timeless, disease_free, never_infected
 from epilab.theory.dynamics import Mask, among, directions, flows_of, reached
@@ -107,7 +107,7 @@ def _search(scenario: Scenario, base: Array) -> Iterator[tuple[Array, Mask]]:
     model, p = scenario.model, scenario.values
     flows, infected = flows_of(model), among(model, model.infected)
     everywhere = np.ones_like(infected)
-    may_be_negative = among(model, signed(model, ())) & ~infected
+    may_be_negative = among(model, signed(model, ()) | levels(model)) & ~infected
     # Each way in is seeded alone, in pairs, and with all the others.
     entries = list({flow.name: flow for flow in next_generation.entries(model)}.values())
     pairs = [*itertools.combinations(entries, 2)] if len(entries) <= 6 else []

@@ -86,6 +86,7 @@ def _slopes(
     dt: float | None = None,
 ) -> tuple[Array, int]:
     """The fastest part's slope on each path in the two halves of a run, and the steps."""
+    from epilab.simulation.ensemble import log_size
     from epilab.simulation.rescaling import MIDDLE
     from epilab.simulation.sde import run
 
@@ -98,7 +99,7 @@ def _slopes(
     ensemble = run(
         scenario.replace(initial=start, t_end=horizon), paths, seed, saved, dt, stay_rare=True
     )
-    logs = np.array([ensemble.log(name)[:, marks] for name in model.infected])
+    logs = np.array([log_size(ensemble, name)[:, marks] for name in model.infected])
     with np.errstate(invalid="ignore"):
         slopes = [
             np.diff(np.logaddexp.reduce(logs[part])).T / np.diff(saved[marks])[:, None]
