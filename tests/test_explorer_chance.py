@@ -65,7 +65,7 @@ def test_regimes_have_sliders_and_a_switch():
 
 def test_seasons_get_their_threshold_and_other_change_gets_a_reason():
     model = SIR.replace(flows=["S -> I: beta*(1 + cos(t))*S*I/N", "I -> R: gamma*I"])
-    mean_rate = TOWN.params["beta"] - TOWN.params["gamma"]
+    mean_rate = TOWN.params["beta"] - TOWN.params["gamma"] - TOWN.params["sigma"] ** 2 / 2
     assert f"{mean_rate:+.3g} per day" in explore(TOWN.replace(model=model)).verdict.value
     model = SIR.replace(flows=["S -> I: beta*exp(-t)*S*I/N", "I -> R: gamma*I"])
     assert "does not repeat" in explore(TOWN.replace(model=model)).verdict.value
@@ -76,7 +76,7 @@ def test_the_verdict_gives_both_sides_when_the_start_disagrees():
     said = explore(TOWN.replace(model=model, params={"beta": 0.6, "gamma": 0.2})).verdict.value
     assert "grows at first, and dies out in the long run" in said
     assert "but 3 at the start" in said
-    assert "+0.4" in said
+    assert "+0.395" in said  # 0.6 - 0.2 - 0.1^2 / 2
 
 
 @pytest.mark.parametrize("method", ["positive", "gillespie"])
