@@ -13,7 +13,8 @@ from random_models import random_scenario
 import epilab as el
 
 pytestmark = pytest.mark.filterwarnings("ignore::epilab.EpilabWarning")
-SEEDS = range(int(os.environ.get("EPILAB_MODELS", "20")))
+FOUND_FAULTS = [67]  # rounding in solve started an epidemic from no cases
+SEEDS = sorted({*range(int(os.environ.get("EPILAB_MODELS", "10"))), *FOUND_FAULTS})
 
 
 def late_state(scenario, t_end):

@@ -49,6 +49,21 @@ def levels(model: Model) -> frozenset[str]:
     return apart(model) & signed(model, model.drivers) if shaken & apart(model) else frozenset()
 
 
+@functools.lru_cache(maxsize=128)
+def never_filled(model: Model, empty: frozenset[str]) -> frozenset[str]:
+    """Those of the `empty` compartments that no flow can ever change."""
+    zeros = {sp.Symbol(name): sp.S.Zero for name in empty}
+    changed = {
+        end
+        for flow in model.transfers
+        for end, _ in flow.ends
+        if end in empty
+        and flow.size.xreplace(zeros) != 0
+        and not any(map(flow.vanishes_with, _names(flow.size) & empty))
+    }
+    return never_filled(model, empty - changed) if changed else empty
+
+
 def reverses(flow: Term, negative: Collection[str]) -> bool:
     """Whether the flow's rate can turn negative because these compartments do."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from epilab.errors import EpilabError, whole
 from epilab.model.next_generation import entries
 from epilab.model.numeric import Array
-from epilab.model.positivity import levels, signed
+from epilab.model.positivity import levels, never_filled, signed
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.simulation import diagnosis, pulses
 from epilab.simulation.ensemble import Ensemble, saved_times
@@ -42,6 +42,9 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     free = unsafe if start.min() < 0 else signed(model, ())
     infected &= start[infected].sum() > 0 and not free & set(model.infected)
     counts = ~np.isin(model.compartments, list(unsafe))
+    # What is absent stays absent. The solver's rounding would otherwise start an epidemic.
+    absent = never_filled(model, frozenset(k for k, x in scenario.initial.items() if x == 0))
+    present = np.array([name not in absent for name in model.compartments])
     cells = pulses.cells(scenario)
     budget = _MAX_EVALUATIONS + 100 * cells.shape[1]
     total = start[infected].sum() or 1.0
@@ -51,7 +54,7 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
         nonlocal evaluations
         evaluations += 1
         scale = np.exp(max(y[-1], _NEGLIGIBLE))
-        state = np.where(infected, y[:-1] * scale, y[:-1])
+        state = np.where(infected, y[:-1] * scale, y[:-1]) * present
         change = drift(state, values, t)
         if not np.isfinite(change).all():  # a trial step may pass zero, where sqrt has no value
             change = drift(np.where(counts, np.maximum(state, 0.0), state), values, t)
@@ -93,7 +96,7 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
         y = result.y[:, -1]
         pieces.append(result.y[:, : len(times)])
     solution = np.hstack(pieces)
-    states, logs = solution[:-1], solution[-1]
+    states, logs = np.where(present[:, None], solution[:-1], 0.0), solution[-1]
     log_scales = np.minimum(logs - _NEGLIGIBLE, 0.0)
     states[infected] *= np.exp(logs - log_scales)
     only_rounding = counts[:, None] & (states < 0) & (states > -1e-12 * size)
