@@ -331,3 +331,10 @@ def test_solve_follows_a_strain_that_falls_far_behind():
     strains = scenario(flows, {"S": 0.5, "I": 0.5, "J": 1e-9}, "I J", turn).replace(t_end=400)
     # S stays at 0.5, so ln J falls at 0.4 and then rises at 0.3.
     assert el.solve(strains).log("J")[0, -1] == pytest.approx(np.log(1e-9) - 80 + 60, abs=1e-3)
+
+
+@pytest.mark.parametrize("t_end", [2000, 5000, 20_000])
+def test_solve_meets_an_outbreak_that_rises_from_very_few(t_end):
+    flows = ["-> S: 0.02", "S -> I: 0.6*S*I", "I -> R: 0.2*I", *deaths(0.02)]
+    run = el.solve(scenario(flows, {"S": 1, "I": 1e-200}).replace(t_end=t_end), points=3)
+    assert run["I"][0, -1] == pytest.approx(0.02 * (0.6 / 0.22 - 1) / 0.6, rel=1e-4)

@@ -16,6 +16,7 @@ from epilab.simulation.ensemble import Ensemble, saved_times
 
 _MAX_EVALUATIONS = 500_000
 _NEGLIGIBLE = math.log(1e-150)
+_OVERSHOOT = 20.0
 
 
 def solve(scenario: Scenario, points: int = 201) -> Ensemble:
@@ -48,12 +49,15 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     cells = pulses.cells(scenario)
     budget = _MAX_EVALUATIONS + 100 * cells.shape[1]
     total = start[infected].sum() or 1.0
-    evaluations = 0
+    evaluations, last_log = 0, math.log(total)
 
     def slope(t: float, y: Array, values: Array) -> Array:
-        nonlocal evaluations
+        nonlocal evaluations, last_log
         evaluations += 1
-        scale = np.exp(max(y[-1], _NEGLIGIBLE))
+        # While the infected are rare the steps grow long, and a trial one can overshoot past any
+        # float. Held short of that, it is still far enough off to be rejected.
+        last_log = min(y[-1], max(last_log, math.log(size)) + _OVERSHOOT)
+        scale = np.exp(max(last_log, _NEGLIGIBLE))
         state = np.where(infected, y[:-1] * scale, y[:-1]) * present
         change = drift(state, values, t)
         if not np.isfinite(change).all():  # a trial step may pass zero, where sqrt has no value
