@@ -99,7 +99,7 @@ def _grade(options: argparse.Namespace) -> None:
 
 
 def _audit(options: argparse.Namespace) -> None:
-    from epilab.papers._audit import audit, shown, summary
+    from epilab.papers._audit import audit, findings, shown, summary
 
     table = audit(options.paper)
     if options.json:
@@ -107,8 +107,11 @@ def _audit(options: argparse.Namespace) -> None:
         return
     for paper, rows in table.groupby("paper", sort=False):
         print(f"== {paper}: {summary(rows)}\n")
+        for first, failed in findings(rows):
+            print(f"* {first.finding} ({first.weight}; rows: {len(failed)})\n    {first.effect}\n")
         for row in rows.itertuples():
             printed, computed = shown(row)
+            printed += " (our value of its formula)" * row.from_formula
             print(f"{row.where}: {row.claim}")
             print(f"    printed {printed}, computed {computed or 'nothing'}: {row.verdict}")
             print(f"    {row.reason}\n")

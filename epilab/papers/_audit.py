@@ -1,4 +1,4 @@
-"""Every claim of every paper, recomputed."""
+"""The papers' claims, recomputed and grouped by what they show."""
 
 import html
 import itertools
@@ -11,7 +11,17 @@ import pandas as pd
 
 from epilab import papers
 from epilab.errors import EpilabWarning, unknown
-from epilab.papers._claims import INFERRED, NOT_REPRODUCED, REPRODUCED, UNCHECKED, Row
+from epilab.papers._claims import (
+    INFERRED,
+    MAJOR,
+    MINOR,
+    NOT_REPRODUCED,
+    OBSERVED,
+    REPRODUCED,
+    SLIP,
+    UNCHECKED,
+    Row,
+)
 from epilab.theory.estimate import Estimate
 
 COLUMNS = ["paper", *Row._fields]
@@ -20,6 +30,7 @@ _MARKS = {
     INFERRED: ("≈", "86,180,233"),
     NOT_REPRODUCED: ("✗", "213,94,0"),
     UNCHECKED: ("?", "153,153,153"),
+    OBSERVED: ("○", "230,159,0"),
 }
 _FOLD = 8  # a longer run of rows with one verdict and one reason is folded away
 
@@ -28,7 +39,9 @@ def audit(paper: str | None = None) -> pd.DataFrame:
     """Recompute what the papers print, or what one does, as in `el.audit("tesfay")`.
 
     The table has a row for each claim: `paper`, `where`, `claim`, `printed`, `computed`, its
-    `stderr` if it was simulated, the `verdict` and the `reason`.
+    `stderr` if it was simulated, the `verdict` and the `reason`. Rows that fail for one cause
+    share a `finding`, whose `weight` and `effect` say how much it matters. `from_formula` marks a
+    printed value that we evaluated from the paper's formula.
     """
     if paper is not None and paper not in papers.names():
         raise unknown("paper", paper, papers.names())
@@ -39,7 +52,9 @@ def audit(paper: str | None = None) -> pd.DataFrame:
             for name in ([paper] if paper else papers.names())
             for claim in getattr(getattr(papers, name), "claims", ())
         ]
-    return Audit(rows, columns=COLUMNS, dtype=object).astype({"stderr": float})
+    return Audit(rows, columns=COLUMNS, dtype=object).astype(
+        {"stderr": float, "from_formula": bool}
+    )
 
 
 class Audit(pd.DataFrame):
@@ -58,19 +73,31 @@ class Audit(pd.DataFrame):
         parts = []
         for paper, rows in self.groupby("paper", sort=False):
             parts.append(f"<p><b>{html.escape(paper)}</b>: {summary(rows)}</p>")
-            parts.append(_table(list(rows.itertuples())))
+            parts.append(_by_importance(rows))
         return "".join(parts)
 
 
 def summary(table: pd.DataFrame) -> str:
     """How many claims have each verdict."""
     counts = Counter(table["verdict"])
-    return f"{len(table)} claims: " + ", ".join(f"{counts[v]} {v}" for v in _MARKS if counts[v])
+    claims = len(table) - counts[OBSERVED]
+    verdicts = ", ".join(f"{counts[v]} {v}" for v in _MARKS if counts[v] and v != OBSERVED)
+    return f"{claims} claims: {verdicts}"
+
+
+def findings(table: pd.DataFrame) -> list[tuple[Any, list[Any]]]:
+    """For each cause of failed claims, its first row and all its rows, the weightiest first."""
+    causes = table[table["finding"] != ""].groupby(["paper", "finding"], sort=False)
+    found = [list(rows.itertuples()) for _, rows in causes]
+    found.sort(key=lambda rows: [MAJOR, MINOR, SLIP].index(rows[0].weight))
+    return [(rows[0], rows) for rows in found]
 
 
 def shown(row: Any) -> tuple[str, str]:
     """A row's printed and computed values as text, the second to about the digits of the first."""
     printed = row.printed if isinstance(row.printed, str) else f"{row.printed:.11g}"
+    if row.from_formula and not isinstance(row.printed, str):
+        printed = f"{row.printed:.5g}"
     if row.computed is None or isinstance(row.computed, str):
         return printed, row.computed or ""
     if row.stderr or not math.isfinite(row.computed):
@@ -82,6 +109,32 @@ def shown(row: Any) -> tuple[str, str]:
 # Styles are inline, since JupyterLab strips a style sheet from a notebook that it has not run.
 _CELL = "text-align:left;vertical-align:top"
 _HEADINGS = {"Where": 13, "Claim": 43, "Printed": 13, "Computed": 15, "Verdict": 16}
+
+
+def _by_importance(table: pd.DataFrame) -> str:
+    """The findings that change a model or a conclusion in the open, and all else folded away."""
+    major, smaller = [], []
+    for first, rows in findings(table):
+        title, effect = html.escape(first.finding), html.escape(first.effect)
+        weight = "" if first.weight == MAJOR else f" ({first.weight})"
+        evidence = _folded("The evidence", len(rows), _table(rows))
+        (smaller if weight else major).append(
+            f"<li><b>{title}</b>{weight}. {effect}{evidence}</li>"
+        )
+    parts = [f"<p>What {MAJOR}:</p><ul>{''.join(major)}</ul>"] * bool(major)
+    parts.append(_folded("Smaller findings", len(smaller), f"<ul>{''.join(smaller)}</ul>"))
+    for heading, verdicts in {
+        "What we reproduce": [REPRODUCED, INFERRED],
+        "What cannot be checked": [UNCHECKED],
+        "Our own observations, of which the paper claims nothing": [OBSERVED],
+    }.items():
+        rows = list(table[table["verdict"].isin(verdicts)].itertuples())
+        parts.append(_folded(heading, len(rows), _table(rows)))
+    return "".join(parts)
+
+
+def _folded(heading: str, count: int, body: str) -> str:
+    return f"<details><summary>{heading} ({count})</summary>{body}</details>" * bool(count)
 
 
 def _table(rows: list[Any], fold: bool = True) -> str:
@@ -102,6 +155,7 @@ def _table(rows: list[Any], fold: bool = True) -> str:
 
 def _line(row: Any, reason: str) -> str:
     where, claim, printed, computed = map(html.escape, (row.where, row.claim, *shown(row)))
+    printed += "<br><small>our value of its formula</small>" * row.from_formula
     cells = (where, claim + reason, printed, computed)
     return "".join(f'<td style="{_CELL}">{cell}' for cell in cells) + _verdict(row.verdict)
 
