@@ -1,10 +1,10 @@
-"""The lesson on Tesfay et al. as a student meets it."""
+"""The first explorer of the course, as a student meets it."""
 
 from playwright.sync_api import expect
 
 
 def test_dragging_a_slider_drives_the_epidemic_extinct(lab):
-    lab.open("notebooks/03_tesfay_sirs.ipynb")
+    lab.open("notebooks/00_start_here.ipynb")
     lab.run_all()
     assert lab.errors() == []
     explorer = lab.notebook.locator(".epilab-explorer").first
