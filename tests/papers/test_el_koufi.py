@@ -73,19 +73,50 @@ def test_the_bounds_leave_out_noise_that_is_switched_off():
     assert bounds == pytest.approx((0.039892, 0.039892), abs=1e-6)
 
 
-def test_the_key_verdicts():
-    table = el.audit("el_koufi")
+@pytest.fixture(scope="module")
+def table():
+    return el.audit("el_koufi")
+
+
+def test_the_verdicts(table):
     yes, no, inferred = "reproduced", "not reproduced", "reproduced with an inferred input"
-    expected = {
+    unchecked, ours = "cannot be checked", "our own observation"
+    assert {at: list(rows["verdict"]) for at, rows in table.groupby("where")} == {
         "Model (1)": [no],
         "Section 2": [yes, no, yes, yes, yes],
         "Theorem 3.1": [no, inferred],
+        "Section 4": [unchecked, no, inferred, ours, ours],
+        "Table 1": [no, unchecked],
         "Figure 1": [yes, yes],
         "Figure 2": [yes, inferred],
-        "Figure 3": [inferred, no],
-        "Figure 4": [inferred, no],
-        "Figure 5": [yes],
-        "Figure 6": [yes],
-        "Figure 7": [no],
+        "Figure 3": [inferred],
+        "Figure 4": [inferred, ours, ours, ours, ours],
+        "Figure 5": [inferred],
+        "Figure 6": [inferred],
+        "Figure 7": [inferred, ours],
     }
-    assert {at: list(table[table["where"] == at]["verdict"]) for at in expected} == expected
+
+
+def test_one_sign_and_two_slips_cause_every_failure(table):
+    failed = table[table["verdict"] == "not reproduced"]
+    assert sorted((len(rows), *set(rows["weight"])) for _, rows in failed.groupby("finding")) == [
+        (1, "a slip in the text"),
+        (1, "a slip in the text"),
+        (3, "changes a model or a conclusion"),
+    ]
+
+
+def test_our_own_observations(table):
+    ours = table[table["verdict"] == "our own observation"]
+    total, inside, peak_of_mean, mean_of_peaks, mean_total, percent, fate = ours["computed"]
+    assert (total, inside, fate) == (34_806_870 + 20_102, "fails", "grows")
+    assert (peak_of_mean, mean_of_peaks, mean_total) == ("falls", "rises", "no clear change")
+    assert percent == pytest.approx(100 * 0.0006 / 0.039892, abs=4 * ours["stderr"].max())
+
+
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [("fig3", "printed"), ("fig4", "printed"), ("fig5", "inferred"), ("fig7", "assumed")],
+)
+def test_only_the_noise_that_the_paper_gives_is_marked_as_printed(name, source):
+    assert SCENARIOS[name].sources["sigma1"].startswith(source)
