@@ -1,10 +1,12 @@
 """Expected values were computed apart from this package."""
 
 import math
+from decimal import Decimal
 
 import pytest
 
 import epilab as el
+from epilab.papers._claims import MAJOR, MINOR, SLIP
 
 paper = el.papers.danane
 fig5, fig6 = paper.scenarios["fig5"], paper.scenarios["fig6"]
@@ -76,15 +78,53 @@ def test_distance_refuses_bad_input(theorem, after, cause):
         paper.distance(el.solve(paper.scenarios["theorem2"]), theorem, after)
 
 
-def test_verdicts():
-    table = el.audit("danane")
+def test_the_camp_meets_both_theorems_and_strays_as_theory_says():
+    camp = paper.scenarios["camp"]
+    assert el.r0(camp) == pytest.approx(0.5 / 0.22)
+    assert min(paper.theorem3(camp).margins.values()) == pytest.approx(0.002 / 2)
+    clear = camp.replace(params={"nu": 0.6})
+    assert paper.theorem2(clear).bound == pytest.approx(100 / (0.04 - 0.02 - 0.012))
+    found = el.mean(paper.distance(el.simulate(clear, seed=3), 2, after=200))
+    assert found.value == pytest.approx(100 / (0.04 - 0.0001), abs=4 * found.stderr)
+
+
+@pytest.fixture(scope="module")
+def table():
+    return el.audit("danane")
+
+
+def test_verdicts(table):
+    assert table["verdict"].value_counts().to_dict() == {
+        "reproduced": 17,
+        "reproduced with an inferred input": 11,
+        "not reproduced": 19,
+        "cannot be checked": 2,
+        "our own observation": 2,
+    }
     by_value = dict(zip(table["printed"], table["verdict"], strict=True))
-    by_claim = dict(zip(table["claim"], table["verdict"], strict=True))
     assert {by_value[x] for x in (117.17, 83.69)} == {"reproduced"}
     assert {by_value[x] for x in (-2.39, 0.921, 8.75e-3, 1030, 0.193, 574, 0.157)} == {
         "reproduced with an inferred input"
     }
-    assert {by_value[x] for x in (0.514, 0.334, 510, 0)} == {"not reproduced"}
-    assert by_claim["R₀ by the printed formula"] == "reproduced"
-    assert by_claim["R₀ of the model"] == "not reproduced"
-    assert by_claim["Its conditions l₁ to l₄ hold in Figure 5"] == "not reproduced"
+    assert {by_value[x] for x in (0.514, 0.334, 510)} == {"not reproduced"}
+
+
+def test_failures_are_grouped_by_cause(table):
+    failed = table[table["verdict"] == "not reproduced"]
+    assert failed.groupby(["finding", "weight"]).size().to_dict() == {
+        ("The printed R₀ is not the model's threshold", MAJOR): 8,
+        ("Theorem 3's bound does not always hold", MAJOR): 2,
+        ("Figure 5 lies outside Theorem 2", MINOR): 1,
+        ("An identity in the proof of Theorem 2", MINOR): 1,
+        ("Table 1's indices for κ and d", MINOR): 2,
+        ("The formula for R*", SLIP): 1,
+        ("ζ is left out of the most sensitive parameters", SLIP): 1,
+        ("A corner of Figure 2", SLIP): 1,
+        ("The exponent of the disease-free S", SLIP): 1,
+        ("Table 2's headings", SLIP): 1,
+    }
+
+
+def test_no_printed_number_has_a_tolerance_of_its_own():
+    printed = [claim for claim in paper.claims if not claim.from_formula]
+    assert all(isinstance(c.printed, Decimal | str) and not c.tolerance for c in printed)

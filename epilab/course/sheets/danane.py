@@ -78,7 +78,7 @@ exercises: list[Exercise] = [
         id="danane-2",
         value=_isolation,
         mistakes={
-            "That is (D), which leaves out the noise.": lambda: _isolation(0, 0),
+            "That is (B), which leaves out the noise.": lambda: _isolation(0, 0),
             "The white noise has a drag too: Itô's term.": lambda: _isolation(white=0),
             "The jumps have a drag too.": lambda: _isolation(jumps=0),
             "The drag of white noise goes with the square of σ₂.": lambda: _isolation(white=0.2),
@@ -88,7 +88,7 @@ exercises: list[Exercise] = [
                 jumps=-0.5 * math.log(0.5)
             ),
             "The infected also die, at the rate ζ.": lambda: _isolation() + _ZETA,
-            "That is where the printed (B) is 1, and (B) is not the threshold.": lambda: (
+            "That is where the printed (D) is 1, and (D) is not the threshold.": lambda: (
                 _ZETA * _RELEASE / (_INFECTING - _RELEASE)
             ),
         },
@@ -99,7 +99,7 @@ exercises: list[Exercise] = [
         value="-(2*zeta + nu)/(zeta + nu)",
         names=["zeta", "nu", "kappa", "d"],
         mistakes={
-            "That is the index of the printed (B).": (
+            "That is the index of the printed (D).": (
                 "-(2*zeta + nu)/(zeta + nu) - zeta/(zeta + kappa + d)"
             ),
             "ζ also sets the size of the population.": "-zeta/(zeta + nu)",
@@ -134,7 +134,7 @@ exercises: list[Exercise] = [
             "In V, the column is where people come from.": _altered(
                 lambda new, moves: (new, moves.T)
             ),
-            "That is the printed (B) again: those at large infect people too.": _altered(
+            "That is the printed (D) again: those at large infect people too.": _altered(
                 lambda new, moves: (new * [0, 1], moves)
             ),
             "In NumPy, * multiplies entry by entry. The matrix product is @.": lambda *rates: (
