@@ -1,10 +1,13 @@
 """Caraballo et al., against values worked out apart from the package."""
 
 import math
+from collections import Counter
+from decimal import Decimal
 
 import pytest
 
 import epilab as el
+from epilab.papers import _claims
 
 paper = el.papers.caraballo
 ONE, TWO = paper.scenarios["example1"], paper.scenarios["example2"]
@@ -81,15 +84,36 @@ def test_every_scenario_starts_in_the_domain():
         assert scenario.start.sum() <= scenario.params["A"] / scenario.params["mu"]
 
 
-def test_the_verdicts():
-    rows = [claim.check() for claim in paper.claims]
-    assert [row.where for row in rows if row.verdict == "not reproduced"] == [
-        "Equation (2)",
-        "Equation (14)",
-        "Example 2",
-        "Section 5",
+@pytest.fixture(scope="module")
+def rows():
+    return [claim.check() for claim in paper.claims]
+
+
+def test_the_verdicts(rows):
+    def given(verdict):
+        return [row for row in rows if row.verdict == verdict]
+
+    assert [(row.where, row.weight) for row in given(_claims.NOT_REPRODUCED)] == [
+        ("Theorem 2.1", _claims.MINOR),
+        ("Equation (14)", _claims.MINOR),
+        ("Section 5", _claims.SLIP),
     ]
-    verdicts = {row.claim: row.verdict for row in rows}
-    assert verdicts["R₀"] == "reproduced"
-    assert verdicts["Rᵉ"] == "reproduced with an inferred input"
-    assert verdicts["Rᵖ"] == "not reproduced"
+    assert [row.printed for row in given(_claims.UNCHECKED)] == [1.037, "as drawn"]
+    assert [(row.where, row.computed) for row in given(_claims.OBSERVED)] == [
+        ("Equation (2)", "persists"),
+        ("Example 1", "dies out"),
+    ]
+    counts = Counter(row.verdict for row in rows)
+    assert (counts[_claims.REPRODUCED], counts[_claims.INFERRED]) == (5, 20)
+
+
+def test_the_bracket_of_equation_14(rows):
+    # The terms are 0.125548 * 43.091 = 5.410 and 0.186092 * 80.654 = 15.009.
+    (row,) = (row for row in rows if row.where == "Equation (14)")
+    assert (row.printed, row.computed) == pytest.approx((20.419, -9.599), abs=0.002)
+
+
+def test_one_rule_for_rounding():
+    for claim in paper.claims:
+        assert isinstance(claim.printed, Decimal | str)
+        assert claim.tolerance == 0
