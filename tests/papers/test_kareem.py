@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import epilab as el
+from epilab.papers._claims import INFERRED, MAJOR, MINOR, NOT_REPRODUCED, OBSERVED, SLIP, UNCHECKED
 
 paper = el.papers.kareem
 FIG1, FIG2 = paper.scenarios["fig1"], paper.scenarios["fig2"]
@@ -60,24 +61,55 @@ def test_rates_per_person_give_back_the_counts():
     assert run["R"][0, -1] == pytest.approx(removed.iloc[1:].sum(), rel=0.1)
 
 
-def test_verdicts():
-    table = el.audit("kareem")
-    cells = table[table["claim"].str.contains("on 2020")]
-    slips = cells[cells["verdict"] == "not reproduced"]
-    assert len(cells) == 96
-    assert sorted(slips["claim"].str[-5:]) == [
-        *["08-13"] * 2, *["09-05"] * 3, "09-06", "09-12", "09-13"
-    ]  # fmt: skip
-    assert not set(slips["reason"]) & set(cells.drop(slips.index)["reason"])
+def test_the_threshold_itself_is_not_called_extinction():
+    rates = {"a": 1.5e-5, "k": 0.1, "sigma": 0.1**0.5 / 1e4}
+    edge = el.Scenario(paper.sis, rates, {"S": 9990, "I": 10}, t_end=1)
+    assert "keeps coming back" in paper.conditions(edge)
 
-    rows = table.set_index(["where", "claim"])
-    for key, computed, agrees in [
-        (("Equation (6.1)", "The drift"), 2481.5625, True),
-        (("Equation (6.2)", "The exponent"), -2518.4375, True),
-        (("Equation (6.4)", "The exponent"), 2431.5625, False),
-        (("Section 6", "The level ξ"), 410_699.79, False),
-    ]:
-        assert rows.loc[key, "computed"] == pytest.approx(computed, abs=0.01)
-        assert rows.loc[key, "verdict"].startswith("reproduced") == agrees
-    assert rows.loc[("Section 6", "Theorem 5.1 applies to Figure 1"), "computed"] == "fails"
-    assert list(table[table["where"] == "Theorem 5.2"]["computed"]) == ["holds", "fails"]
+
+@pytest.fixture(scope="module")
+def table():
+    return el.audit("kareem")
+
+
+def test_verdicts(table):
+    counts = {INFERRED: 100, NOT_REPRODUCED: 19, UNCHECKED: 1, OBSERVED: 3}
+    assert table["verdict"].value_counts().to_dict() == counts
+    failed = table[table["verdict"] == NOT_REPRODUCED]
+    causes = failed.groupby("finding", sort=False)
+    assert [(*set(rows["weight"]), list(rows["where"])) for _, rows in causes] == [
+        (MINOR, ["Section 3", "Section 6"]),
+        (MAJOR, ["Theorem 4.1", "Section 5", "Theorem 5.2"]),
+        (SLIP, ["Equation (5.4)"]),
+        (SLIP, ["Tables 2 and 3", "Table 2", "Table 2", "Table 2", "Table 2", "Table 3"]),
+        (SLIP, ["Tables 2 and 3"]),
+        (SLIP, ["Table 3"]),
+        (MAJOR, ["Tables 1 and 2"]),
+        (MINOR, ["Tables 2 and 3"]),
+        (MINOR, ["Section 6"]),
+        (MINOR, ["Equation (6.4)"]),
+        (MINOR, ["Section 6"]),
+    ]
+
+
+def test_which_cells_of_the_tables_fail(table):
+    cells = table[table["claim"].str.contains("on 2020")]
+    slips = cells[cells["verdict"] == NOT_REPRODUCED]
+    assert len(cells) == 96
+    days = ["08-13", "08-13", "08-29", "08-29", "09-05", "09-06", "09-12", "09-13"]
+    assert sorted(slips["claim"].str[-5:]) == days
+
+
+@pytest.mark.parametrize(
+    ("where", "claim", "computed", "verdict"),
+    [
+        ("Equations (6.1) and (6.3)", "The drift", 2481.5625, INFERRED),
+        ("Equation (6.2)", "The exponent", -2518.4375, INFERRED),
+        ("Equation (6.4)", "The exponent", 2431.5625, NOT_REPRODUCED),
+        ("Section 6", "The level ξ", 410_699.79, NOT_REPRODUCED),
+        ("System (3.1)", "R is never negative", "fails", OBSERVED),
+    ],
+)
+def test_computed_values(table, where, claim, computed, verdict):
+    (row,) = table[(table["where"] == where) & (table["claim"] == claim)].itertuples()
+    assert (row.computed, row.verdict) == (pytest.approx(computed, abs=0.01), verdict)

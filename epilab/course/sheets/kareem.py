@@ -80,11 +80,11 @@ exercises: list[Exercise] = [
         id="kareem-1",
         options={
             "a": "That is true of R₀. Does N appear anywhere else in (B)?",
-            "b": "It would, if the drag kept pace with aN and no more. Take N to 5 million.",
+            "b": "It would, if the drag kept pace with aN and no more. Take N to 90,000.",
             "c": None,
         },
         hints=[
-            "Read the invasion rate at N = 1, 2, 3, 4 and 5 million.",
+            "Read the invasion rate at N = 10,000, 30,000, 50,000, 70,000 and 90,000.",
             "In (B), compare the power of N in the infections with its power in the drag.",
         ],
     ),
