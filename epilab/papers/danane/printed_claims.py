@@ -45,7 +45,7 @@ _TOTAL = Finding(
     "Theorem 3's bound does not always hold",
     MAJOR,
     "The proof follows the total population, which cannot control the four compartments. "
-    "A scenario of ours meets every condition and passes the bound. Figure 6 stays well inside it.",
+    "A scenario of ours meets every condition yet exceeds the bound. Figure 6 stays inside it.",
 )
 _OUTSIDE = Finding(
     "Figure 5 lies outside Theorem 2",
