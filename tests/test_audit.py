@@ -3,13 +3,14 @@
 import json
 import re
 from collections import Counter
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
 import epilab as el
 from epilab.cli import main
-from epilab.papers._claims import INFERRED, NOT_REPRODUCED, REPRODUCED, UNCHECKED, Claim
+from epilab.papers._claims import INFERRED, MAJOR, NOT_REPRODUCED, REPRODUCED, UNCHECKED, Claim
 from epilab.theory.estimate import Estimate
 
 
@@ -29,6 +30,31 @@ def test_the_verdict_follows_from_the_two_values(printed, computed, inferred, ve
     assert Claim("", "", printed, lambda: computed, "", 0.01, inferred).check().verdict == verdict
 
 
+@pytest.mark.parametrize(
+    ("printed", "computed", "options", "verdict"),
+    [
+        ("0.925", 0.92589, {}, "reproduced"),
+        ("0.9250", 0.92589, {}, "not reproduced"),
+        ("5.1e2", 519, {}, "reproduced"),
+        ("1.037", float("inf"), {}, "not reproduced"),
+        ("1.037", 1.0375, {"guessed": True}, "reproduced with an inferred input"),
+        ("1.037", 1.03835, {"guessed": True}, "cannot be checked"),
+        ("1.037", 2, {"ours": True}, "our own observation"),
+    ],
+)
+def test_one_rule_for_rounding_and_no_blame_for_our_guesses(printed, computed, options, verdict):
+    row = Claim("", "ξ", Decimal(printed), lambda: computed, "", **options).check()
+    assert row.verdict == verdict
+    assert bool(row.finding) == (verdict == "not reproduced")
+
+
+@pytest.mark.parametrize("paper", ["kareem", "tesfay", "danane", "el_koufi", "caraballo"])
+def test_no_printed_number_has_a_tolerance_of_its_own(paper):
+    for claim in getattr(el.papers, paper).claims:
+        if not (isinstance(claim.printed, str) or claim.from_formula or claim.ours):
+            assert isinstance(claim.printed, Decimal), claim.claim
+
+
 def test_the_command_prints_every_row_as_json(capsys):
     assert main(["audit", "--json"]) == 0
     rows = json.loads(capsys.readouterr().out)
@@ -46,6 +72,18 @@ def test_the_command_prints_every_row_as_json(capsys):
     for paper, cells in listed:
         verdicts = REPRODUCED, INFERRED, NOT_REPRODUCED, UNCHECKED
         assert [int(cell) for cell in cells.split("|")] == [counts[paper, v] for v in verdicts]
+
+    # The README's headline, for the same papers.
+    ours = [row for row in rows if row["paper"] in dict(listed)]
+    totals = [
+        sum(row["verdict"] == v for row in ours)
+        for v in (REPRODUCED, INFERRED, UNCHECKED, NOT_REPRODUCED)
+    ]
+    weights = {(row["paper"], row["finding"]): row["weight"] for row in ours if row["finding"]}
+    readme = (Path(__file__).parent.parent / "README.md").read_text(encoding="utf-8")
+    headline = re.search(r"examines .*? conclusion", readme, re.DOTALL)[0]
+    expected = [sum(totals), *totals, len(weights), [*weights.values()].count(MAJOR)]
+    assert [int(number) for number in re.findall(r"\d+", headline)] == expected
 
 
 def test_the_command_prints_text_and_names_a_slip(capsys):

@@ -41,5 +41,11 @@ def test_a_layer_imports_only_those_before_it(layer):
 
 def test_only_papers_and_sheets_import_a_paper():
     paper = re.compile(rf"epilab\.papers\.({'|'.join(epilab.papers.names())})")
-    knowing = {path.parent.name for path in MODULES if any(map(paper.match, imported(path)))}
+    knowing = {
+        path.relative_to(PACKAGE).parts[0]
+        if "papers" in path.relative_to(PACKAGE).parts
+        else path.parent.name
+        for path in MODULES
+        if any(map(paper.match, imported(path)))
+    }
     assert knowing - {"papers"} == {"sheets"}

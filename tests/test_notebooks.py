@@ -119,3 +119,15 @@ def test_a_planted_wrong_number_fails_and_nothing_else_does(sample, tmp_path):
     failed = re.findall(r"^FAILED (\w+).sample.ipynb::Cell (\d)", report.stdout, re.MULTILINE)
     assert failed == [("exercises", cell) for cell in "12345"], report.stdout
     assert "5 failed, 7 passed" in report.stdout
+
+
+@pytest.mark.parametrize("path", find_notebooks(ROOT / "notebooks"), ids=lambda p: p.stem)
+def test_a_lesson_asks_before_it_tells(path):
+    cells = [cell.source for cell in nbformat.read(path, as_version=4).cells]
+    asked = {kind: [c for c in cells if f"**{kind}.**" in c] for kind in ("Predict", "Recall")}
+    assert len(asked["Predict"]) >= 3
+    assert asked["Recall"]
+    for question in asked["Predict"] + asked["Recall"]:
+        assert question.count("<summary>") == question.count("</details>") >= 2, question
+        assert "**Yes" in question, question
+    assert any("glossary.md" in cell for cell in cells)
