@@ -1,0 +1,175 @@
+"""When each count of a series was made, and what span of time it covers, from the index."""
+
+import contextlib
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epilab.errors import EpilabError
+from epilab.model.numeric import Array
+
+DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+_MONTHS_IN = {"month": 1, "year": 12}
+_MOST_VALUES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """The spacing of a series. Times are in days for dates, and otherwise in the index's numbers.
+
+    kind: "day", "week", "month", "year", "even" (some other constant step) or "uneven".
+    series: the values as floats, in order, with a NaN for each step that the index leaves out.
+    times: the time of each value, from the first.
+    lengths: the step that follows each time. In an uneven series the last is NaN.
+    missing: the labels that the index leaves out.
+    in_doubt: whether a gap might be either missing values or part of a longer span.
+    """
+
+    kind: str
+    series: pd.Series
+    times: Array
+    lengths: Array
+    missing: pd.Index
+    in_doubt: bool
+
+
+def spans_of(counts: Any) -> Spans:
+    """The spacing of a Series, or of a plain list, which has one value at each of 0, 1, 2...
+
+    `attrs["span"]` outlives slicing and resampling, so it counts only where the index bears it out.
+    """
+    series = _in_order(counts)
+    index = series.index
+    times = elapsed(index, index[0])
+    gaps = np.diff(times).round(9)
+    stated = getattr(counts, "attrs", {}).get("span")
+    given = getattr(counts, "index", None)
+    if isinstance(given, pd.PeriodIndex):
+        stated = {"D": "day", "W": "week", "M": "month", "Y": "year"}.get(given.freqstr[0])
+    kind, steps = _kind(index, gaps, stated)
+    if kind == "uneven":
+        return Spans(kind, series, times, np.append(gaps, np.nan), index[:0], True)
+    if steps.sum() > _MOST_VALUES:
+        raise EpilabError(f"The index covers {steps.sum():,} steps. Is one of its labels wrong?")
+
+    step = DAYS_IN.get(kind) or gaps.min()
+    left_out = [
+        _later(index[k], kind, step, n)
+        for k in np.flatnonzero(steps > 1)
+        for n in range(1, steps[k])
+    ]
+    missing = pd.Index(left_out, dtype=index.dtype, name=index.name)
+    full = series.reindex(index.append(missing).sort_values()) if left_out else series
+    times = elapsed(full.index, index[0])
+    if kind in _MONTHS_IN:
+        step = (_later(index[-1], kind, step, 1) - index[-1]).days
+    if stated == kind:
+        in_doubt = False
+    else:  # a daily series at steps of a week may have been thinned, or added up
+        added_up = getattr(getattr(given, "freq", None), "name", "D")[0] in "WMY"
+        thinned = DAYS_IN.get(str(stated), np.inf) < step and not added_up
+        in_doubt = kind == "even" or thinned or _gaps_are_a_habit(steps, times, kind)
+    return Spans(kind, full, times, np.append(np.diff(times), step), missing, bool(in_doubt))
+
+
+def elapsed(index: pd.Index, origin: Any) -> Array:
+    """The time from `origin` to each label: in days for dates, and otherwise as a difference."""
+    if isinstance(index, pd.DatetimeIndex):
+        since = index.as_unit("s") - origin.as_unit("s")
+        return np.asarray(since.total_seconds(), dtype=float) / 86400
+    return np.asarray(index, dtype=float) - origin
+
+
+def labels_of(counts: Any) -> pd.Index | None:
+    """The index as dates or as numbers, or None if it holds neither. Time deltas become days."""
+    index = getattr(counts, "index", None)
+    if not isinstance(index, pd.Index):
+        return None
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(list(index), name=index.name)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif isinstance(index, pd.TimedeltaIndex):
+        return pd.Index(index.total_seconds() / 86400, name="day")
+    elif index.inferred_type in ("date", "datetime", "string"):
+        index = _from_text(index)
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None)
+        return index if index.normalize().has_duplicates else index.normalize()
+    is_number = index.inferred_type in ("integer", "floating", "mixed-integer-float")
+    return pd.Index(pd.to_numeric(index)) if is_number else None
+
+
+def _from_text(index: pd.Index) -> pd.Index:
+    if index.inferred_type == "string" and index.str.fullmatch(r"-?\d{1,5}(\.\d+)?").all():
+        return pd.Index(pd.to_numeric(index))
+    with contextlib.suppress(ValueError):
+        return pd.to_datetime(index, format="ISO8601")
+    readings = []
+    for dayfirst in (False, True):
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            readings.append(pd.to_datetime(index, dayfirst=dayfirst))
+    # Read the wrong way round, days turn into months, and the series grows longer.
+    return min(readings, key=lambda dates: dates.max() - dates.min(), default=index)
+
+
+def _in_order(counts: Any) -> pd.Series:
+    try:
+        values = np.array(counts, dtype=float, ndmin=1)
+        series = pd.Series(values, labels_of(counts), name=getattr(counts, "name", None))
+    except (TypeError, ValueError) as error:
+        raise EpilabError(f"counts must be one number for each day or span. {error}") from None
+    index = series.index
+    if series.empty:
+        raise EpilabError("There are no counts.")
+    if index.hasnans or index.isin([np.inf, -np.inf] if index.dtype.kind == "f" else []).any():
+        raise EpilabError("Each count needs a date or a number in the index, and some have none.")
+    if index.has_duplicates:
+        raise EpilabError(
+            "The series must hold one number for each of its dates or times, but has several for "
+            f"{str(index[index.duplicated()][0]).removesuffix(' 00:00:00')}."
+        )
+    if isinstance(index, pd.DatetimeIndex) and len(index) > 1 and index.is_month_end.all():
+        series.index = index - pd.to_timedelta(index.day - 1, unit="D")  # months by their last day
+    return series.sort_index()
+
+
+def _kind(index: pd.Index, gaps: Array, stated: Any) -> tuple[str, Any]:
+    """The kind of spacing, and the number of its steps in each gap."""
+    dated = isinstance(index, pd.DatetimeIndex)
+    if not len(gaps):
+        known = stated in ("week", *(_MONTHS_IN if dated else ()))
+        return stated if known else "day", gaps.astype(int)
+    tried: list[tuple[str, Array, float]] = [("day", gaps, 0)]
+    if not (gaps % 1).any():  # a year of 52 weeks has one of 8 days
+        tried.append(("week", gaps / 7, 0.15 if np.median(gaps) == 7 else 0))
+    if dated and index.day.nunique() == 1 and gaps.min() >= 28:
+        months = np.diff(index.year * 12 + index.month)
+        tried = [(kind, months / size, 0) for kind, size in _MONTHS_IN.items()] + tried
+    for kind, ratios, slack in [*tried, ("even", gaps / max(gaps.min(), 1e-9), 0)]:
+        steps = ratios.round().astype(int)
+        fits = steps.min() == 1 and np.abs(ratios - steps).max() <= slack + 1e-6
+        if fits and (kind == stated or (steps == 1).mean() >= 0.5):
+            return kind, steps
+    return "uneven", None
+
+
+def _later(label: Any, kind: str, step: float, count: int) -> Any:
+    if kind in _MONTHS_IN:
+        return label + pd.DateOffset(months=count * _MONTHS_IN[kind])
+    if isinstance(label, pd.Timestamp):
+        return label + pd.Timedelta(round(count * step * 86400), "s")
+    return label + count * step
+
+
+def _gaps_are_a_habit(steps: Any, times: Array, kind: str) -> bool:
+    """Whether gaps are too many, or too regular, to be the odd missing value."""
+    long = steps > 1
+    many = long.sum() > max(2, len(steps) / 3)
+    in_a_row = (long[2:] & (steps[2:] == steps[1:-1]) & (steps[2:] == steps[:-2])).any()
+    weekdays = np.append(0, steps.cumsum()) % 7
+    days_off = kind == "day" and times[-1] >= 21 and long.sum() >= 3 and len(set(weekdays)) < 7
+    return bool(many or in_a_row or days_off)

@@ -1,0 +1,47 @@
+"""The spacing of a series, from its index."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from epilab.data.spans import spans_of
+
+DAYS = pd.date_range("2020-01-06", periods=70)
+WEEKS = pd.date_range("1665-07-13", periods=9, freq="7D", unit="s")
+
+
+def ones(index, span=None):
+    series = pd.Series(1, index)
+    series.attrs["span"] = span
+    return series
+
+
+@pytest.mark.parametrize(
+    ("counts", "kind", "missing", "in_doubt"),
+    [
+        ([3, 4, 5], "day", 0, False),
+        (ones(DAYS.delete([3, 4, 30])), "day", 3, False),
+        (ones(DAYS.strftime("%d/%m/%Y")), "day", 0, False),
+        (ones(DAYS[DAYS.dayofweek < 5]), "day", 18, True),
+        (ones(DAYS[:42].append(DAYS[48::7])), "day", 24, True),
+        (ones(WEEKS.delete(4)), "week", 1, False),
+        (ones(pd.to_timedelta([0, 7, 14], unit="D")), "week", 0, False),
+        (ones(pd.period_range("2020-01", periods=5, freq="M").delete(2)), "month", 1, False),
+        (ones(pd.date_range("2001", periods=4, freq="YS")), "year", 0, False),
+        (ones([0, 3, 6, 12]), "even", 1, True),
+        (ones([0, 2, 4, 7]), "uneven", 0, True),
+        (ones(DAYS, "day").resample("W").sum(), "week", 0, False),
+        (ones(DAYS, "day").iloc[::7], "week", 0, True),
+        (ones(WEEKS, "week").iloc[::2], "even", 0, True),
+    ],
+)
+def test_the_kind_of_spacing(counts, kind, missing, in_doubt):
+    spans = spans_of(counts)
+    assert (spans.kind, len(spans.missing), spans.in_doubt) == (kind, missing, in_doubt)
+    assert spans.series.isna().sum() == missing
+
+
+@pytest.mark.parametrize("freq", ["MS", "ME"])
+def test_months_have_their_own_lengths(freq):
+    spans = spans_of(ones(pd.date_range("2020-01-01", periods=4, freq=freq)))
+    assert np.array_equal([spans.times, spans.lengths], [[0, 31, 60, 91], [31, 29, 31, 30]])
