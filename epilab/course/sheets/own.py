@@ -119,7 +119,7 @@ def _judge_plan(plan: Any) -> str | None:
     if invasion_rate(town).value >= 0:
         return "That is within the budget, but a rare infection still grows."
     if invasion_rate(town.without_noise()).value >= 0:
-        return "That works only thanks to the noise. In a calm year the infection would grow."
+        return "That works only thanks to the noise. Without its drag the infection would grow."
     return None
 
 

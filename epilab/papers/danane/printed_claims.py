@@ -386,7 +386,8 @@ _examples = [
         "It illustrates Theorem 2, which needs l₄ ≥ 0",
         "holds",
         lambda: truth(theorem2(_fig5).margins["l₄"] >= 0),
-        "That is 16ν ≥ ζ + κ + d, whatever the noise.",
+        "That is 16ν ≥ ζ + κ + d, whatever the noise. The text offers the figure in support of "
+        "its theory, and names no theorem. This is its only one about the disease-free state.",
         finding=_OUTSIDE,
     ),
     *(
