@@ -22,7 +22,7 @@ def ones(index, span=None):
         ([3, 4, 5], "day", 0, False),
         (ones(DAYS.delete([3, 4, 30])), "day", 3, False),
         (ones(DAYS.strftime("%d/%m/%Y")), "day", 0, False),
-        (ones(DAYS[DAYS.dayofweek < 5]), "day", 18, True),
+        (ones(DAYS[DAYS.day_of_week < 5]), "day", 18, True),
         (ones(DAYS[:42].append(DAYS[48::7])), "day", 24, True),
         (ones(WEEKS.delete(4)), "week", 1, False),
         (ones(pd.to_timedelta([0, 7, 14], unit="D")), "week", 0, False),

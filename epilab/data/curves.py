@@ -1,50 +1,64 @@
 """What a model without noise predicts for a series of counts, for many parameter sets at once."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from epilab.errors import unknown
+from epilab.data.spans import DAYS_IN
+from epilab.data.timing import Span, timing_of
+from epilab.errors import EpilabError, unknown
+from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.model.terms import read_ends
 from epilab.simulation import batch
 
+REPORTING = "reporting"
 _TOLERANCE = 1e-3
-_MOST_STEPS = 1024  # in a day
+_MOST_STEPS = 1024  # in a tick, which is a day unless the series is finer or very long
+_MOST_TICKS = 10_000
 
 
 class Curves:
-    """The expected count on each of `days` days.
+    """The expected value of each count: what passes in its span, or the size at its time.
 
-    For a flow, day k is what passes between t = k and t = k + 1. For a compartment, it is the
-    size at t = k.
+    Each is multiplied by `reporting`, or by the value of that name if the model has no such name.
     """
 
-    def __init__(self, scenario: Scenario, observe: str, days: int) -> None:
-        model = scenario.model.replace(noise=[])
-        ends = read_ends(str(observe))
-        flows = [
-            text.partition(":")[2]
-            for text, flow in zip(model.flows, model.transfers, strict=True)
-            if (flow.source, flow.target) == ends
-        ]
-        self.is_flow, self.steps = bool(flows), 4
-        if flows:  # a compartment of our own keeps the count
-            observe = "_".join(["count", *model.compartments, *model.parameters, *model.define])
-            model = model.replace(flows=[*model.flows, *(f"-> {observe}:{rate}" for rate in flows)])
-        elif observe not in model.compartments:
-            names = dict.fromkeys([*(flow.name for flow in model.transfers), *model.compartments])
-            raise unknown("flow or compartment", observe, names)
-        self.row = model.compartments.index(observe)
-        self.scenario = scenario.replace(model=model, t_end=max(days - 1 + self.is_flow, 1))
-        self.days = days
+    def __init__(
+        self,
+        scenario: Scenario,
+        observe: str,
+        counts: Any,
+        span: Span = None,
+        start: Any = None,
+        reporting: float = 1,
+    ) -> None:
+        model, self.rows, self.is_flow = _observed(scenario.model.replace(noise=[]), observe)
+        self.timing = timing = timing_of(counts, scenario.model, self.is_flow, span, start)
+        self.reporting, self.steps = reporting, 4
+        self._saved = np.unique(np.r_[0, timing.starts, timing.ends])
+        if len(self._saved) == 1:
+            self._saved = np.array([0.0, 1.0])
+        self._starts, self._ends = np.searchsorted(self._saved, [timing.starts, timing.ends])
+        tick = min(1 / DAYS_IN[timing.unit], float(np.median(np.diff(self._saved))))
+        self._tick = max(tick, self._saved[-1] / _MOST_TICKS)
+        self.scenario = scenario.replace(model=model, t_end=self._saved[-1])
+
+    def is_reporting(self, name: str) -> bool:
+        """Whether a name stands for the reporting probability, and not for one of the model's."""
+        return name == REPORTING and name not in {**self.scenario.params, **self.scenario.initial}
 
     def __call__(self, values: Mapping[str, Array], steps: int | None = None) -> Array:
         """A row of counts for each entry of `values`, which are parameters or starts by name."""
-        saved = np.arange(self.scenario.t_end + 1)
-        sizes = batch.solve_many(self.scenario, values, saved, 1 / (steps or self.steps))[self.row]
-        return np.diff(sizes) if self.is_flow else sizes[:, : self.days]
+        own = {name: value for name, value in values.items() if not self.is_reporting(name)}
+        share = values[REPORTING][:, None] if len(own) < len(values) else self.reporting
+        dt = self._tick / (steps or self.steps)
+        with np.errstate(invalid="ignore", over="ignore"):
+            sizes = batch.solve_many(self.scenario, own, self._saved, dt)[self.rows].sum(axis=0)
+            before = sizes[:, self._starts] if self.is_flow else 0
+            return np.asarray(share * (sizes[:, self._ends] - before))
 
     def sharpen(self, values: Mapping[str, Array]) -> bool:
         """Halve the step until the counts stand still at these values. Says whether it had to."""
@@ -55,3 +69,35 @@ class Curves:
                 break
             self.steps *= 2
         return self.steps > before
+
+
+def _observed(model: Model, observe: str) -> tuple[Model, list[int], bool]:
+    """A model in which some rows add up to what is observed, those rows, and whether it flows."""
+    parts = [part.strip() for part in str(observe).split("+")]
+    if len({read_ends(part) or part for part in parts}) < len(parts):
+        raise EpilabError(f"{observe!r} names the same thing twice.")
+    rates, rows = [], []
+    for part in parts:
+        found = [
+            text.partition(":")[2]
+            for text, flow in zip(model.flows, model.transfers, strict=True)
+            if (flow.source, flow.target) == read_ends(part)
+        ]
+        if found:
+            rates += found
+        elif part in model.compartments:
+            rows.append(model.compartments.index(part))
+        else:
+            names = dict.fromkeys([*(flow.name for flow in model.transfers), *model.compartments])
+            raise unknown("flow or compartment", part, names)
+    if rows and rates:
+        raise EpilabError(
+            f"{observe!r} adds a flow, which is counted over a span, to a compartment, which is "
+            "counted at a time. Add flows only, or compartments only."
+        )
+    if rows:
+        return model, rows, False
+    # A compartment of our own keeps the count.
+    tally = "_".join(["count", *model.compartments, *model.parameters, *model.define])
+    model = model.replace(flows=[*model.flows, *(f"-> {tally}:{rate}" for rate in rates)])
+    return model, [model.compartments.index(tally)], True

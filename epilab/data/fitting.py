@@ -1,6 +1,7 @@
 """Fitting a model's deterministic part to counts."""
 
 import contextlib
+import copy
 import functools
 import warnings
 from collections.abc import Mapping
@@ -12,9 +13,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from epilab.data.curves import Curves
-from epilab.data.daily import by_day, dates_of
+from epilab.data.curves import REPORTING, Curves
 from epilab.data.likelihood import Likelihood
+from epilab.data.spans import labels_of
+from epilab.data.timing import MAX_VALUES, Span, Timing
 from epilab.errors import EpilabError, EpilabWarning, finite, unknown, whole
 from epilab.model.model import as_mapping
 from epilab.model.numeric import Array
@@ -22,7 +24,7 @@ from epilab.model.scenario import Scenario, as_scenario
 from epilab.model.varying import Schedule
 from epilab.theory.reproduction import r0
 
-MAX_DAYS, MAX_FREE = 5000, 12
+MAX_FREE = 12
 _EDGE = 2e-3  # of a range
 
 Interval = tuple[float, float]
@@ -36,8 +38,10 @@ class Fit:
     scenario: the scenario with the estimates in it.
     r0, r0_interval: None where R0 does not apply.
     dispersion: d in the variance m + d m^2 of a count with mean m.
-    table: by day, `observed`, `expected`, the 95% predictive band `low` and `high`, and `residual`.
+    table: `observed`, `expected`, the 95% predictive band `low` and `high`, and `residual`.
     warnings: what the data could not settle.
+    reporting: the probability that a case is counted, as given or as estimated.
+    log_likelihood: that of the estimates and the dispersion, with all its constants.
     """
 
     params: dict[str, float]
@@ -49,6 +53,25 @@ class Fit:
     dispersion: float
     table: pd.DataFrame
     warnings: tuple[str, ...]
+    reporting: float
+    log_likelihood: float
+    timing: Timing
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, with the dispersion counted. On the same counts, lower is better."""
+        return 2 * (len(self.params) + 1) - 2 * self.log_likelihood
+
+    @property
+    def span(self) -> str:
+        """The span that was taken, such as "day", "week" or "until_next"."""
+        return self.timing.span
+
+    @property
+    def spans(self) -> pd.DataFrame:
+        """Each count's `start` and `end` in the model's time. For a compartment they are equal."""
+        times = {"start": self.timing.starts, "end": self.timing.ends}
+        return pd.DataFrame(times, self.table.index)
 
     def __repr__(self) -> str:
         rows = [(name, value, self.intervals[name]) for name, value in self.params.items()]
@@ -56,47 +79,85 @@ class Fit:
             rows.append(("R0", self.r0, self.r0_interval))
         width = max(len(name) for name, _, _ in rows)
         lines = [f"{n:{width}}  {v:<9.3g} ({low:.3g} to {high:.3g})" for n, v, (low, high) in rows]
-        days = self.table["observed"].count()
-        return "\n".join([f"Fit of {self.observe} to {days} days, with 95% intervals", *lines])
+        counts = f"{self.table['observed'].count()} {self.timing.plural}"
+        score = f"log-likelihood {self.log_likelihood:.1f}, AIC {self.aic:.1f}"
+        if self.reporting != 1 and REPORTING not in self.params:
+            score += f", with reporting fixed at {self.reporting:g}"
+        title = f"Fit of {self.observe} to {counts}, with 95% intervals"
+        return "\n".join([title, *lines, score, str(self.timing)])
 
 
 class Trial:
     """The checked arguments of a fit, on which single guesses can be tried."""
 
     def __init__(
-        self, scenario: Scenario, counts: ArrayLike, observe: str, free: Mapping[str, Interval]
+        self,
+        scenario: Scenario,
+        counts: ArrayLike,
+        observe: str,
+        free: Mapping[str, Interval],
+        span: Span = None,
+        start: Any = None,
+        reporting: float | Interval = 1,
     ) -> None:
-        self.scenario, self.series, self.observe = _fittable(scenario), _counts(counts), observe
-        curves = Curves(scenario, observe, len(self.series))
-        self.ranges = _ranges(curves.scenario, scenario, free)
+        self.scenario, self.observe = _fittable(scenario), observe
+        self.curves = curves = Curves(scenario, observe, counts, span, start)
+        self.series, free = _checked(curves.timing.series), dict(as_mapping(free, "free"))
+        if not isinstance(reporting, tuple | list):
+            curves.reporting = _probability(reporting)
+        elif REPORTING in free or not curves.is_reporting(REPORTING):
+            raise EpilabError("The name reporting is taken, in free or by the model. Drop one.")
+        else:
+            free[REPORTING] = reporting
+        self.ranges = _ranges(curves, scenario, free)
+        self.guess = {REPORTING: curves.reporting, **scenario.params, **scenario.initial}
+        self.fits_reporting = any(map(curves.is_reporting, self.ranges))
+        if self.fits_reporting and curves.reporting == 1:
+            self.guess[REPORTING] = sum(self.ranges[REPORTING]) / 2
         self.likelihood = Likelihood(curves, self.series.to_numpy(), self.ranges)
 
     def __call__(self, values: Mapping[str, float]) -> tuple[Scenario, pd.DataFrame, float]:
-        """The scenario with these values, its table by day, and minus its log-likelihood."""
-        scenario = _with(self.scenario, values)
-        means = np.maximum(expected_counts(scenario, self.observe, len(self.series)), 0) + 1e-9
+        """The scenario with these values, its table, and minus its log-likelihood."""
+        scenario, curves = _with(self.scenario, values), copy.copy(self.curves)
+        curves.scenario = _with(curves.scenario, values)
+        if self.fits_reporting:
+            curves.reporting = _probability(values[REPORTING] or 1e-300)
+        means = np.maximum(_curve(curves), 0) + 1e-9
         misfit = self.likelihood.score(means)
-        return scenario, _by_day(self.likelihood, self.series, means), misfit
+        return scenario, _by_count(self.likelihood, self.series, means), misfit
 
 
-def fit(scenario: Scenario, counts: ArrayLike, observe: str, free: Mapping[str, Interval]) -> Fit:
+def fit(
+    scenario: Scenario,
+    counts: ArrayLike,
+    observe: str,
+    free: Mapping[str, Interval],
+    *,
+    span: Span = None,
+    start: Any = None,
+    reporting: float | Interval = 1,
+) -> Fit:
     """Fit the scenario's equations, without their noise, by negative-binomial likelihood.
 
-    counts: one for each day from t = 0, as a list or a Series by date. NaN days are skipped.
-    observe: a flow such as "S -> I", for its count each day, or a compartment, for its size.
+    counts: a Series by date or by number, or a list with one value a day. NaN is skipped.
+    observe: a flow such as "S -> I", for its total over each span, or a compartment, for its size
+        at each time. It may be a sum of either, such as "I + R".
     free: the range of each parameter or start to be fitted, as {"beta": (0.01, 2), "I": (1, 500)}.
+    span: what a count covers, if the index leaves that open: "day", "week", "month", "year", a
+        number, "until_next" or "since_last".
+    start: the date or number at which t = 0. The default is the first count, or 0 if the index
+        holds numbers that do not go up in ones.
+    reporting: the probability that a case is counted, or a range such as (0.01, 1) to fit it.
 
     A warning says when the data cannot tell values apart, or an estimate sits on a bound.
     """
-    trial = Trial(scenario, counts, observe, free)
+    trial = Trial(scenario, counts, observe, free, span, start, reporting)
     series, ranges, likelihood = trial.series, trial.ranges, trial.likelihood
     curves = likelihood.curves
     spare = series.count() - len(ranges)
     if spare < 2:
         raise EpilabError(f"{len(ranges)} free values need at least {len(ranges) + 2} counts.")
-    likelihood.maximise(
-        np.array([{**scenario.params, **scenario.initial}[name] for name in ranges])
-    )
+    likelihood.maximise(np.array([trial.guess[name] for name in ranges]))
 
     def values(point: Array) -> dict[str, float]:
         found = likelihood.values(point)
@@ -115,12 +176,11 @@ def fit(scenario: Scenario, counts: ArrayLike, observe: str, free: Mapping[str, 
 
     estimates = values(likelihood.best)
     table = _table(likelihood, series, np.vstack(ends))
-    cautions = [*_doubts(likelihood, ends, intervals), *_misfits(table, curves.is_flow)]
+    cautions = [*_doubts(likelihood, ends, intervals), *_misfits(table, curves)]
     for caution in cautions:
         warnings.warn(caution, EpilabWarning, stacklevel=2)
-    fitted = _with(scenario, estimates).replace(
-        t_end=curves.scenario.t_end, sources=dict.fromkeys(ranges, "fitted")
-    )
+    sources = {name: "fitted" for name in ranges if not curves.is_reporting(name)}
+    fitted = _with(scenario, estimates).replace(t_end=curves.scenario.t_end, sources=sources)
     return Fit(
         estimates,
         intervals,
@@ -131,23 +191,63 @@ def fit(scenario: Scenario, counts: ArrayLike, observe: str, free: Mapping[str, 
         likelihood.dispersion,
         table,
         tuple(cautions),
+        estimates[REPORTING] if trial.fits_reporting else curves.reporting,
+        likelihood.log_likelihood(),
+        curves.timing,
     )
 
 
-def expected_counts(scenario: Scenario, observe: str, days: int) -> Array:
-    """What the equations without noise predict for each day: the curve that `el.fit` moves.
+def expected_counts(
+    scenario: Scenario,
+    observe: str,
+    days: int | ArrayLike,
+    *,
+    span: Span = None,
+    start: Any = None,
+    reporting: float = 1,
+) -> Any:
+    """What the equations without noise predict for each count: the curve that `el.fit` moves.
 
     observe: a flow such as "S -> I", for which day k is what passes between t = k and t = k + 1,
-        or a compartment, for which it is the size at t = k.
-    days: how many, from day 0. The scenario's horizon plays no part.
+        or a compartment, for which it is the size at t = k, or a sum of either.
+    days: how many days from day 0, or how many spans if `span` is given, for an array. Or a list
+        of times or dates, or a Series whose index holds them, for a Series with that index.
+
+    The other arguments are those of `el.fit`. The scenario's horizon plays no part.
     """
-    if whole(days, "days", 1) > MAX_DAYS:
-        raise EpilabError(f"The limit is {MAX_DAYS} days.")
-    curves = Curves(_fittable(scenario), observe, int(days))
+    counted = not np.iterable(days) or isinstance(days, str)
+    if counted:
+        if (number := whole(days, "days", 1)) > MAX_VALUES:
+            raise EpilabError(f"The limit is {MAX_VALUES} days.")
+        blank = pd.Series(np.zeros(number))
+    else:
+        index = days.index if isinstance(days, pd.Series) else pd.Index(days)
+        blank = pd.Series(0.0, index)
+        blank.attrs = getattr(days, "attrs", {})
+        if (labels := labels_of(blank)) is None:
+            raise EpilabError("days must be a whole number, or hold numbers or dates.")
+        if start is None and labels.dtype.kind != "M" and not isinstance(days, pd.Series):
+            start = 0
+    curves = Curves(_fittable(scenario), observe, blank, span, start, _probability(reporting))
+    if counted:
+        return np.where(curves.timing.known, _curve(curves), np.nan)
+    asked = curves.timing.series.notna() | ~curves.timing.known
+    values = np.where(curves.timing.known, _curve(curves), np.nan)[asked]
+    return pd.Series(values[labels.argsort().argsort()], index)  # type: ignore[union-attr]
+
+
+def _curve(curves: Curves) -> Array:
     curves.sharpen({})
     if not np.isfinite(counts := curves({})[0]).all():
-        raise EpilabError(f"The equations blow up by day {np.isfinite(counts).argmin()}.")
+        when = curves.timing.starts[np.isfinite(counts).argmin()]
+        raise EpilabError(f"The equations blow up by {curves.timing.unit} {when:g}.")
     return np.asarray(counts)
+
+
+def _probability(reporting: Any) -> float:
+    if not 0 < (number := finite(reporting, "reporting")) <= 1:
+        raise EpilabError(f"reporting is a probability, above 0 and at most 1, not {number:g}.")
+    return number
 
 
 def _fittable(scenario: Scenario) -> Scenario:
@@ -165,14 +265,7 @@ def _with(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     )
 
 
-def _counts(counts: Any) -> pd.Series:
-    try:
-        dated = dates_of(counts) is not None
-        series = by_day(counts) if dated else pd.Series(np.array(counts, dtype=float, ndmin=1))
-    except (TypeError, ValueError) as error:
-        raise EpilabError(f"counts must be one number for each day. {error}") from None
-    if len(series) > MAX_DAYS:
-        raise EpilabError(f"The counts cover {len(series)} days, and the limit is {MAX_DAYS}.")
+def _checked(series: pd.Series) -> pd.Series:
     bad = series[(series < 0) | np.isinf(series)]
     if len(bad):
         raise EpilabError(
@@ -184,14 +277,15 @@ def _counts(counts: Any) -> pd.Series:
     return series
 
 
-def _ranges(observed: Scenario, scenario: Scenario, free: Any) -> dict[str, Interval]:
+def _ranges(curves: Curves, scenario: Scenario, free: Any) -> dict[str, Interval]:
+    observed = curves.scenario
     ranges, known = {}, [*observed.params, *scenario.initial]
-    if not 0 < len(as_mapping(free, "free")) <= MAX_FREE:
+    if not 0 < len(free) <= MAX_FREE:
         raise EpilabError(f"free needs 1 to {MAX_FREE} ranges, such as {{'beta': (0.01, 2)}}.")
     for name, ends in free.items():
         if name in scenario.params and name not in known:
             raise EpilabError(f"{name} belongs to the noise, and only the flows are fitted.")
-        if name not in known:
+        if name not in known and not curves.is_reporting(name):
             raise unknown("parameter or compartment", name, known)
         if isinstance(scenario.params.get(name), Schedule):
             raise EpilabError(
@@ -202,6 +296,8 @@ def _ranges(observed: Scenario, scenario: Scenario, free: Any) -> dict[str, Inte
         low, high = (finite(end, f"Each end of the range of {name}") for end in ends)
         if not low < high:
             raise EpilabError(f"The range of {name} must run from low to high.")
+        if curves.is_reporting(name) and not 0 <= low < high <= 1:
+            raise EpilabError("reporting is a probability, so its range must lie within 0 to 1.")
         for end in (low, high):
             _with(observed, {name: end})  # refuses an end that the model forbids
         ranges[name] = low, high
@@ -209,7 +305,7 @@ def _ranges(observed: Scenario, scenario: Scenario, free: Any) -> dict[str, Inte
 
 
 def _table(likelihood: Likelihood, series: pd.Series, ends: Array) -> pd.DataFrame:
-    """The fit by day. The band allows for the scatter of counts and for doubt about the curve."""
+    """The fit by count. The band allows for the scatter of counts and for doubt about the curve."""
     rng, best = np.random.default_rng(0), likelihood.best
     points = np.clip(best + rng.standard_normal((128, len(best))) @ likelihood.spread().T, 0, 1)
     limit = likelihood.deviance(best)[0] + special.chdtri(len(best), 0.001)
@@ -219,13 +315,17 @@ def _table(likelihood: Likelihood, series: pd.Series, ends: Array) -> pd.DataFra
         np.minimum(rng.gamma(size, means[rng.integers(len(means), size=2000)] / size), 1e18)
     )
     low, high = np.quantile(draws, [0.025, 0.975], axis=0)
-    return _by_day(likelihood, series, means[0], low=low, high=high)
+    return _by_count(likelihood, series, means[0], low=low, high=high)
 
 
-def _by_day(likelihood: Likelihood, series: pd.Series, means: Array, **band: Array) -> pd.DataFrame:
+def _by_count(
+    likelihood: Likelihood, series: pd.Series, means: Array, **band: Array
+) -> pd.DataFrame:
     residuals = np.full(len(series), np.nan)
     residuals[likelihood.seen] = likelihood.residuals(means)
-    return pd.DataFrame({"observed": series, "expected": means, **band, "residual": residuals})
+    table = pd.DataFrame({"observed": series, "expected": means, **band, "residual": residuals})
+    table.loc[~likelihood.curves.timing.known] = np.nan
+    return table
 
 
 def _doubts(
@@ -251,6 +351,11 @@ def _doubts(
             f"The data cannot tell {', '.join(listed[:-1])} and {listed[-1]} apart: a change "
             "in one makes up for a change in another. Fix one from other knowledge."
         )
+        if any(map(likelihood.curves.is_reporting, listed)):
+            doubts[-1] += (
+                " A large population with few of its cases reported looks like a small one with "
+                "most of them reported."
+            )
     return doubts + [
         f"The data do not pin down {names[k]}: its interval is very wide, or ends at a bound."
         for k in loose
@@ -258,11 +363,11 @@ def _doubts(
     ]
 
 
-def _misfits(table: pd.DataFrame, is_flow: bool) -> list[str]:
+def _misfits(table: pd.DataFrame, curves: Curves) -> list[str]:
     observed, residuals = table["observed"].dropna(), table["residual"].dropna().to_numpy()
     found = []
     if (
-        is_flow
+        curves.is_flow
         and len(observed) >= 30
         and observed.is_monotonic_increasing
         and observed.nunique() > 20
@@ -272,8 +377,10 @@ def _misfits(table: pd.DataFrame, is_flow: bool) -> list[str]:
         )
     runs = residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 0.1 * len(residuals))
     if runs > max(0.5, 3.5 / np.sqrt(len(residuals))):
+        spans = curves.timing.plural
+        together = "many times in a row" if spans == "counts" else f"for {spans} together"
         found.append(
-            "The counts stay on one side of the curve for days together, so the model misses "
+            f"The counts stay on one side of the curve {together}, so the model misses "
             "something, and the intervals are too narrow."
         )
     return found

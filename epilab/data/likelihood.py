@@ -120,6 +120,10 @@ class Likelihood:
         self.dispersion = float(np.exp(best.x))
         return float(best.fun)
 
+    def log_likelihood(self) -> float:
+        """The logarithm of the probability of the counts, at the estimate and its dispersion."""
+        return -self._misfit(self.means(self.best)[0, self.seen], 1 / self.dispersion)
+
     def _misfit(self, m: Array, size: float) -> float:
         y = self.y
         fit = -special.betaln(size, y + 1) - np.log(y + size) - size * np.log1p(m / size)

@@ -69,7 +69,9 @@ def spans_of(counts: Any) -> Spans:
     if stated == kind:
         in_doubt = False
     else:  # a daily series at steps of a week may have been thinned, or added up
-        added_up = getattr(getattr(given, "freq", None), "name", "D")[0] in "WMY"
+        added_up = (
+            getattr(getattr(given, "freq", None), "freqstr", "D").lstrip("0123456789")[0] in "WMY"
+        )
         thinned = DAYS_IN.get(str(stated), np.inf) < step and not added_up
         in_doubt = kind == "even" or thinned or _gaps_are_a_habit(steps, times, kind)
     return Spans(kind, full, times, np.append(np.diff(times), step), missing, bool(in_doubt))

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from epilab.data.spans import DAYS_IN
+from epilab.data.timing import Timing
 from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
 from epilab.views import style
@@ -15,23 +17,39 @@ DOTS = {"ls": "", "marker": "o", "ms": 4, "mew": 0, "alpha": 0.8}
 class Comparison(Study):
     """A scenario beside counts. `table` has the columns of `Fit.table`; the band is optional."""
 
-    def __init__(self, scenario: Scenario, observe: str, table: pd.DataFrame) -> None:
+    def __init__(
+        self, scenario: Scenario, observe: str, table: pd.DataFrame, timing: Timing
+    ) -> None:
         super().__init__(scenario)
-        self.observe, self.table, self.days = observe, table, np.arange(len(table), dtype=float)
+        self.observe, self.table, self.timing = observe, table[timing.known], timing
+        self.days = (timing.ends if timing.span == "since_last" else timing.starts)[timing.known]
+        margin = np.diff(self.days).min() / 2 if len(self.days) > 1 else 0.5
+        self.limits = self.days[0] - margin, self.days[-1] + margin
 
     @property
     def time_label(self) -> str:
-        """The label of the axis of days."""
-        first = self.table.index[0]
-        dated = isinstance(first, pd.Timestamp)
-        return f"days from {first.day} {first:%b %Y}" if dated else style.time_label(self.model)
+        """The label of the axis of time."""
+        if self.timing.origin != 0:
+            return style.literal(f"{self.timing.unit}s from {self.timing.origin_in_words}")
+        return style.time_label(self.model)
+
+    @property
+    def count_label(self) -> str:
+        """The label of the axis of counts."""
+        parts = [part.replace("→", "->").split("->") for part in self.observe.split("+")]
+        names = " + ".join(" → ".join(symbol(e.strip()) for e in ends).strip() for ends in parts)
+        if len(parts[0]) > 1:
+            span = self.timing.span
+            per = span if span in DAYS_IN or span[0].isdigit() else "span"
+            return f"{names} (people per {per})"
+        return f"{names} (people)" if parts[1:] else style.label(self.model, self.observe.strip())
 
 
 class Counts(View):
     """The counts, the curve and its predictive band."""
 
     def set_up(self, study: Comparison, log: bool = False) -> None:  # type: ignore[override]
-        ends = [end.strip() for end in study.observe.replace("→", "->").split("->")]
+        ends = [end.strip() for end in study.observe.split("+")[0].replace("→", "->").split("->")]
         colour = style.colour(ends[-1] or ends[0])
         self.band, self.curve = self.area(colour, 0.18), self.line(colour, 2.1, zorder=3)
         self.dots = self.line(style.INK, 0, zorder=4, **DOTS)
@@ -41,9 +59,7 @@ class Counts(View):
             self.key("95% predictive band", colour, 8, alpha=0.2)
         if log:
             self.log_scale("y")
-        flow = f"{' → '.join(map(symbol, ends)).strip()} (people {style.per_time(self.model)})"
-        up = flow if len(ends) > 1 else style.label(self.model, *ends)
-        self.ax.set(xlabel=study.time_label, ylabel=up)
+        self.ax.set(xlabel=study.time_label, ylabel=study.count_label)
         self.ax.set_title("Counts and model")
 
     def update(self, study: Comparison) -> None:  # type: ignore[override]
@@ -61,12 +77,13 @@ class Counts(View):
             heights = np.r_[table["low"], table["high"][::-1]]
             self.band.set_xy(np.c_[np.r_[days, days[::-1]], heights])
             seen.append(np.minimum(heights, 1.6 * top))
-        self.fit("x", -0.5, days[-1] + 0.5, exact=True)
+        self.fit("x", *study.limits, exact=True)
         self.fit("y", *seen)
 
     def describe(self, study: Comparison) -> str:  # type: ignore[override]
+        when = "on day" if study.timing.unit == "day" else f"in {study.timing.unit}"
         peaks = (
-            f"{style.number(column.max())} on day {column.argmax()}"
+            f"{style.number(column.max())} {when} {study.days[column.argmax()]:g}"
             for column in (study.table["observed"], study.table["expected"])
         )
         return "the counts peak at {}, and the model at {}".format(*peaks)
@@ -83,7 +100,7 @@ class Residuals(View):
         self.ax.set_title("Counts minus model")
 
     def update(self, study: Comparison) -> None:  # type: ignore[override]
-        left, right = -0.5, study.days[-1] + 0.5
+        left, right = study.limits
         self.zone.set_xy([(left, -1.96), (right, -1.96), (right, 1.96), (left, 1.96)])
         self.zero.set_data([left, right], [0, 0])
         self.dots.set_data(study.days, study.table["residual"].to_numpy())

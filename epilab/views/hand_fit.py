@@ -8,6 +8,7 @@ import ipywidgets as widgets
 from numpy.typing import ArrayLike
 
 from epilab.data.fitting import Interval, Trial
+from epilab.data.timing import Span
 from epilab.model.scenario import Scenario
 from epilab.views import lifetime, style
 from epilab.views.count_views import Comparison, Counts, Residuals
@@ -21,7 +22,14 @@ from epilab.views.verdict import Verdict
 
 
 def fit_by_hand(
-    scenario: Scenario, counts: ArrayLike, observe: str, free: Mapping[str, Interval]
+    scenario: Scenario,
+    counts: ArrayLike,
+    observe: str,
+    free: Mapping[str, Interval],
+    *,
+    span: Span = None,
+    start: Any = None,
+    reporting: float | Interval = 1,
 ) -> "HandFit":
     """Sliders that move a model's curve over counts, with a score to bring down.
 
@@ -29,7 +37,9 @@ def fit_by_hand(
     minus the log-likelihood, so lower is better. The scatter is the root of the dispersion that
     suits the curve. The result's `scenario` follows the sliders.
     """
-    return HandFit(Trial(scenario, counts, observe, free), scenario, observe)
+    return HandFit(
+        Trial(scenario, counts, observe, free, span, start, reporting), scenario, observe
+    )
 
 
 class HandFit(Live):
@@ -45,6 +55,9 @@ class HandFit(Live):
         self.score = widgets.HTML().add_class("epilab-verdict")
         self.knobs = {name: Knob(name, lambda *_: self._update()) for name in trial.ranges}
         for name, knob in self.knobs.items():
+            if trial.curves.is_reporting(name):
+                knob.load("p", "reporting probability", trial.guess[name], trial.ranges[name])
+                continue
             setting = settings(scenario)[name]
             knob.load(setting.symbol, setting.words, setting.value, trial.ranges[name])
         sliders = widgets.Box([knob.widget for knob in self.knobs.values()])
@@ -72,7 +85,7 @@ class HandFit(Live):
 
     def _draw(self) -> None:
         scenario, table, misfit = self._trial({k: knob.box.value for k, knob in self.knobs.items()})
-        study = Comparison(scenario, self._observe, table)
+        study = Comparison(scenario, self._observe, table, self._trial.curves.timing)
         with DRAWING:
             screen = self._screen or Screen([(Counts, {}), (Residuals, {})], study)
             self.picture.value = screen.draw(study)

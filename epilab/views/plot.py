@@ -251,7 +251,7 @@ def fit(result: "Fit", *, log: bool = False, title: str | None = None) -> Pictur
 
     if not isinstance(result, Fit):
         raise EpilabError(f"Expected the result of el.fit, but got a {type(result).__name__}.")
-    study = Comparison(result.scenario, result.observe, result.table)
+    study = Comparison(result.scenario, result.observe, result.table, result.timing)
     figure, (left, right) = panels(2, title=title)
     _draw(Counts, study, left, None, log=log)
     _draw(Residuals, study, right, None)

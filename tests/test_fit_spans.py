@@ -1,0 +1,160 @@
+"""Fits to counts that are not daily. The curves come from SciPy, apart from the fitting solver."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, stats
+
+import epilab as el
+
+SIR = el.Model(["S -> I: beta*S*I/N", "I -> R: gamma*I"], {"N": "S + I + R"}, ["I"])
+TRUTH = el.Scenario(SIR, {"beta": 0.3, "gamma": 0.2}, {"S": 20_000, "I": 10})
+GUESS = TRUTH.replace(params={"beta": 0.6})
+BETA = {"beta": (0.05, 5)}
+UNEVEN = np.cumsum([0, *[2, 5, 3, 9] * 8])
+MONDAYS = pd.date_range("2023-10-02", periods=22, freq="7D")
+
+
+def _slopes(t, x):
+    infections = 0.3 * x[0] * x[1] / 20_010
+    return [-infections, infections - 0.2 * x[1], 0.2 * x[1]]
+
+
+STATE = integrate.solve_ivp(_slopes, (0, 400), [20_000, 10, 0], rtol=1e-9, dense_output=True).sol
+
+
+def cases(edges):
+    return -np.diff(STATE(edges)[0])
+
+
+WEEKLY = pd.Series(cases(7 * np.arange(23)), MONDAYS)
+SCATTERED = pd.Series(np.random.default_rng(0).negative_binomial(25, 25 / (25 + WEEKLY)), MONDAYS)
+DAILY = pd.Series(cases(np.arange(155)), pd.date_range("2023-10-02", periods=154))
+DAILY.attrs["span"] = "day"
+
+
+@pytest.mark.parametrize(
+    ("counts", "options", "span"),
+    [
+        (WEEKLY, {}, "week"),
+        (WEEKLY.drop(MONDAYS[[3, 9]]), {}, "week"),
+        (WEEKLY.iloc[4:], {"start": "2023-10-02"}, "week"),
+        (WEEKLY.tolist(), {"span": "week"}, "week"),
+        (WEEKLY.set_axis(7 * np.arange(22)).iloc[2:], {}, "week"),
+        (WEEKLY.set_axis(pd.RangeIndex(1, 23, name="week")), {}, "week"),
+        (DAILY.resample("W").sum(), {}, "week"),
+        (DAILY.iloc[::7], {"span": "day"}, "day"),
+        (DAILY.set_axis(range(1, 155)).drop([5, 6, 40]), {}, "day"),
+        (DAILY["2023-11":"2024-02"].resample("ME").sum(), {"start": "2023-10-02"}, "month"),
+        (pd.Series(cases(UNEVEN), UNEVEN[:-1]), {"span": "until_next"}, "until_next"),
+        (pd.Series(cases(UNEVEN), UNEVEN[1:]), {"span": "since_last"}, "since_last"),
+        (pd.Series(cases(3 * np.arange(41)), 3 * np.arange(40)), {"span": 3}, "3 days"),
+    ],
+)
+def test_a_flow_is_fitted_over_its_spans(counts, options, span):
+    result = el.fit(GUESS, counts, "S -> I", BETA, **options)
+    assert result.params["beta"] == pytest.approx(0.3, rel=1e-3)
+    assert result.span == span
+    seen = result.table.dropna()
+    assert seen["expected"].to_numpy() == pytest.approx(seen["observed"].to_numpy(), rel=0.01)
+    dots = el.plot.fit(result).axes[0].lines[1].get_xdata()
+    assert set(dots) <= set(result.spans.to_numpy().ravel())
+
+
+def test_the_size_of_the_population_from_weekly_totals():
+    result = el.fit(GUESS, WEEKLY, "S -> I", BETA | {"S": (1e3, 1e6), "I": (0.1, 500)})
+    assert result.params == pytest.approx({"beta": 0.3, "S": 20_000, "I": 10}, rel=0.005)
+    assert "22 weeks" in repr(result)
+    assert "t = 0 at 2 Oct 2023" in repr(result)
+    assert el.plot.fit(result).axes[0].get_ylabel() == "S → I (people per week)"
+
+
+@pytest.mark.parametrize(("observe", "rows"), [("I", [1]), ("I + R", [1, 2])])
+def test_compartments_are_seen_at_uneven_times(observe, rows):
+    sizes = pd.Series(STATE(UNEVEN)[rows].sum(axis=0), UNEVEN).iloc[2:]
+    assert el.fit(GUESS, sizes, observe, BETA).params["beta"] == pytest.approx(0.3, rel=1e-3)
+    backwards = el.expected_counts(TRUTH, observe, list(sizes.index[::-1]))
+    assert backwards.to_numpy() == pytest.approx(sizes.to_numpy()[::-1], rel=3e-3)
+
+
+def test_expected_counts_of_a_sum_of_flows_by_week():
+    both = WEEKLY + np.diff(STATE(7 * np.arange(23))[2])
+    found = el.expected_counts(TRUTH, "S -> I + I -> R", 22, span="week", reporting=0.5)
+    assert found == pytest.approx(both.to_numpy() / 2, rel=3e-3)
+    gappy = WEEKLY.drop(MONDAYS[5])
+    pd.testing.assert_series_equal(el.expected_counts(TRUTH, "S -> I", gappy), gappy, rtol=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("about", "days"), [({"t": "time [weeks]"}, 7), ({"t": "[years]"}, 365.25)]
+)
+def test_dates_are_turned_into_the_models_unit(about, days):
+    guess = GUESS.replace(model=SIR.replace(about=about), params={"gamma": 0.2 * days})
+    result = el.fit(guess, WEEKLY, "S -> I", {"beta": (0.05 * days, 2 * days)})
+    assert result.params["beta"] == pytest.approx(0.3 * days, rel=1e-3)
+
+
+def test_rates_per_week_with_no_unit_of_time_get_a_warning():
+    guess = GUESS.replace(model=SIR.replace(about={"beta": "rate [per week]"}))
+    with pytest.warns(el.EpilabWarning, match="taken to be in days"):
+        el.fit(guess, WEEKLY, "S -> I", BETA)
+
+
+def test_reporting_fixed_and_free():
+    fixed = el.fit(GUESS, WEEKLY / 4, "S -> I", BETA, reporting=0.25)
+    assert fixed.params == pytest.approx({"beta": 0.3}, rel=1e-3)
+    free = el.fit(GUESS, WEEKLY / 4, "S -> I", BETA, reporting=(0.01, 1))
+    assert free.params == pytest.approx({"beta": 0.3, "reporting": 0.25}, rel=1e-3)
+    assert free.intervals["reporting"][0] < free.reporting < free.intervals["reporting"][1]
+    alone = el.fit(TRUTH, WEEKLY / 4, "S -> I", {"reporting": (0, 1)})
+    assert alone.reporting == pytest.approx(0.25, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:The estimate of")
+@pytest.mark.parametrize("low", [0, 0.01])
+def test_reporting_cannot_be_told_from_the_population(low):
+    free = BETA | {"S": (1e3, 1e6), "I": (0.1, 500)}
+    with pytest.warns(el.EpilabWarning, match="S, I and reporting apart.*large population"):
+        el.fit(GUESS, SCATTERED, "S -> I", free, reporting=(low, 1))
+
+
+def test_the_log_likelihood_is_scipys_and_aic_counts_the_dispersion():
+    result = el.fit(GUESS, SCATTERED, "S -> I", BETA | {"I": (0.1, 500)})
+    size = 1 / result.dispersion
+    expected = stats.nbinom.logpmf(SCATTERED, size, size / (size + result.table["expected"])).sum()
+    assert result.log_likelihood == pytest.approx(expected)
+    assert result.aic == pytest.approx(2 * 3 - 2 * expected)
+
+
+def test_runs_in_weekly_residuals_last_for_weeks():
+    with pytest.warns(el.EpilabWarning, match="for weeks together"):
+        el.fit(TRUTH.replace(params={"gamma": 0.5}), WEEKLY, "S -> I", {"beta": (0.4, 1)})
+
+
+def test_the_hand_fit_takes_weeks_and_a_slider_for_reporting():
+    hand = el.fit_by_hand(TRUTH, (WEEKLY / 4).round(), "S -> I", BETA, reporting=(0, 1))
+    first = hand.misfit
+    hand.knobs["reporting"].box.value = 0.25
+    assert hand.misfit < first - 20
+    assert "scatter = 0%" in hand.score.value
+
+
+@pytest.mark.parametrize(
+    ("counts", "observe", "options", "message"),
+    [
+        (pd.Series(5, UNEVEN), "S -> I", {}, "2 to 9 days apart.*span='until_next'"),
+        (DAILY.iloc[::7], "S -> I", {}, "span='day'"),
+        (DAILY, "S -> I", {"span": "week"}, "overlap"),
+        (DAILY, "S -> I", {"span": "weekly"}, "Did you mean 'week'"),
+        (DAILY, "S -> I", {"start": "2024-01-01"}, "after the first count"),
+        (DAILY, "S -> I", {"start": 3}, "must be a date"),
+        (pd.Series(5, UNEVEN + 900), "I", {}, "start=900"),
+        (DAILY, "I + S -> I", {}, "flows only"),
+        (DAILY, "I + I", {}, "twice"),
+        (DAILY, "I", {"reporting": 30}, "probability"),
+        (DAILY, "I", {"reporting": (0, 2)}, "probability"),
+    ],
+)
+def test_doubt_and_bad_input_name_the_cause(counts, observe, options, message):
+    with pytest.raises(el.EpilabError, match=message):
+        el.fit(GUESS, counts, observe, BETA, **options)
