@@ -13,7 +13,7 @@ from random_models import random_scenario
 import epilab as el
 
 pytestmark = pytest.mark.filterwarnings("ignore::epilab.EpilabWarning")
-FOUND_FAULTS = [67]  # rounding in solve started an epidemic from no cases
+FOUND_FAULTS = [67, 388]  # solve started an epidemic from no cases, and stalled on a lost strain
 SEEDS = sorted({*range(int(os.environ.get("EPILAB_MODELS", "10"))), *FOUND_FAULTS})
 
 

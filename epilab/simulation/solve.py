@@ -69,7 +69,9 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
                 f"t = {t:.4g}. Check the flows and their parameters, or shorten t_end."
             )
         growth = change[infected].sum() / state[infected].sum() if infected.any() else 0.0
-        return np.append(np.where(infected, change / scale - growth * y[:-1], change), growth)
+        change = np.where(infected, change / scale - growth * y[:-1], change)
+        # Numbers near the smallest float would spoil the solver's differences, and stall it.
+        return np.append(np.where(np.abs(change) < 1e-200 * min(size, 1), 0.0, change), growth)
 
     y = np.append(np.where(infected, start / total, start), math.log(total))
     pieces = [y[:, None]]
