@@ -1,5 +1,6 @@
 """The differential equations without noise, by SciPy."""
 
+import contextlib
 import itertools
 import math
 import warnings
@@ -24,8 +25,6 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
 
     The result is like that of `simulate`, with one path: `el.solve(scenario)["I"][0]`.
     """
-    from scipy.integrate import solve_ivp
-
     scenario = as_scenario(scenario).without_noise()
     if scenario.regimes:
         raise EpilabError(
@@ -34,6 +33,18 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
         )
     saved = saved_times(scenario, 1, whole(points, "points", 2))
     diagnosis.warn_unless_positive(scenario)
+    # A strain that has fallen far behind another may come back, so its small share must be right.
+    # The solver can stall on so wide a range of sizes, and then gets a narrower one.
+    if len({flow.target for flow in entries(scenario.model)}) > 1:
+        with contextlib.suppress(EpilabError):
+            return _solve(scenario, saved, 1e-60, _MAX_EVALUATIONS // 10)
+    return _solve(scenario, saved, 1e-14, _MAX_EVALUATIONS)
+
+
+def _solve(scenario: Scenario, saved: Array, least: float, budget: int) -> Ensemble:
+    """Follow each share of the infected down to `least`, within a budget of evaluations."""
+    from scipy.integrate import solve_ivp
+
     model, start = scenario.model, scenario.start
     drift = model.evaluator(model.drift)
     # The infected are solved for as shares and the logarithm of their total, so that a trough
@@ -47,7 +58,7 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     absent = never_filled(model, frozenset(k for k, x in scenario.initial.items() if x == 0))
     present = np.array([name not in absent for name in model.compartments])
     cells = pulses.cells(scenario)
-    budget = _MAX_EVALUATIONS + 100 * cells.shape[1]
+    budget += 100 * cells.shape[1]
     total = start[infected].sum() or 1.0
     evaluations, last_log = 0, math.log(total)
 
@@ -69,16 +80,12 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
                 f"t = {t:.4g}. Check the flows and their parameters, or shorten t_end."
             )
         growth = change[infected].sum() / state[infected].sum() if infected.any() else 0.0
-        change = np.where(infected, change / scale - growth * y[:-1], change)
-        # Numbers near the smallest float would spoil the solver's differences, and stall it.
-        return np.append(np.where(np.abs(change) < 1e-200 * min(size, 1), 0.0, change), growth)
+        return np.append(np.where(infected, change / scale - growth * y[:-1], change), growth)
 
     y = np.append(np.where(infected, start / total, start), math.log(total))
     pieces = [y[:, None]]
     size = np.abs(start).max() or 1.0
     scales = np.where(np.isin(model.compartments, list(levels(model))), 1e-14, 1e-20 * size)
-    # A strain that has fallen far behind another may come back, so its small share must be right.
-    least = 1e-60 if len({flow.target for flow in entries(model)}) > 1 else 1e-14
     for begin, end, longest in _spans(scenario, cells):
         setting = scenario.settings[np.searchsorted(scenario.phases, begin, "right") - 1]
         # Rounding in t blurs a narrow pulse, and no step could meet a tolerance finer than that.
