@@ -121,7 +121,22 @@ def test_a_doubt_gets_a_control_and_a_bad_file_a_sentence():
     assert box.doubts["dayfirst"] in box._rows[2].children
     box.doubts["dayfirst"].value = False
     assert list(box.counts.index.month) == [1, 2]
-    assert "no value on" in box.message.value
     send(box, "%PDF-1.4")
     assert "not a CSV" in box.message.value
     assert box.picture.value == ""
+
+
+def test_the_box_takes_weeks_day_numbers_and_line_lists():
+    box = el.upload()
+    send(box, "year,week,n\n2021,1,1\n2021,2,5\n2021,3,11\n")
+    assert box.doubts["weeks"] in box._rows[2].children
+    box.doubts["weeks"].value, box.totals.value = "iso", True
+    assert box.counts.to_dict() == {pd.Timestamp("2021-01-11"): 4, pd.Timestamp("2021-01-18"): 6}
+    send(box, "day,ill\n0,8\n2,11\n4,23\n7,85\n")
+    box.last_day.value = 4
+    assert box.counts.to_dict() == {0: 8, 2: 11, 4: 23}
+    send(box, "id,onset,sex,age\na,1665-05-13,f,31\nb,1665-05-15,m,44\nc,1665-05-15,f,8\n")
+    assert list(box.counts) == [1, 0, 2]
+    box.regions["sex"].value = "f"
+    assert list(box.counts) == [1, 0, 1]
+    assert "count_rows=True" in box.code.value

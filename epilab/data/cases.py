@@ -1,20 +1,27 @@
 """One series of counts out of a file from a health agency."""
 
-import dataclasses
+import contextlib
 import functools
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from epilab.data import cells, dates, numbers
+from epilab.data import cells, dates, numbers, periods, selection
+from epilab.data.cells import each
 from epilab.data.daily import report, review
-from epilab.data.layout import Table, find_table, key, named
+from epilab.data.layout import Table, find_table, key
+from epilab.data.selection import listed, time_of
 from epilab.errors import EpilabError, unknown
 from epilab.model.model import as_mapping
 
 _DUPLICATES = ("first", "last", "sum")
 _COORDINATES = ("lat", "long")
+_PERSONAL = re.compile(r"(^|\W)(age|alter|edad|sex|gender|id|patient|outcome|case (no|number))\b")
+_COUNTED = re.compile(r"\b(cases|count|deaths|confirmed|n|total|value)\b|anzahl")
+_LINE_LIST = " The file looks like a list of cases, one to a row: count_rows=True counts them."
 
 
 def read_cases(
@@ -29,25 +36,44 @@ def read_cases(
     duplicates: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    weeks: str | None = None,
+    count_rows: bool = False,
 ) -> pd.Series:
-    """Read a CSV, TSV or xlsx file, long or wide, as a Series by date with the values as published.
+    """Read a CSV, TSV or xlsx file, long or wide, as a Series with the values as published.
+
+    The index holds dates, with each week, month or year as its first day, or else day numbers.
 
     path: a path, an open file or its bytes.
     region, column: the place and the measure. Each may be a column's name, or a label in the rows.
         Case, accents and underscores do not matter.
     where: labels that the rows must have, by column, as {"Status": "Confirmed"}.
     duplicates: "first", "last" or "sum", for several rows on one date, as with provinces.
-    date, sheet: the name of the column of dates, or of the sheet, if there are several.
+    date, sheet: the name of the column of times, or of the sheet, if there are several.
     dayfirst: True reads 01/02/2020 as 1 February, and False as 2 January.
     decimal: "." or ",".
     encoding: such as "cp1251", if names come out garbled.
+    weeks: "iso" for weeks that start on Monday, or "mmwr" for those that start on Sunday.
+    count_rows: the file has a row for each case. Count them, with zeros on quiet days.
 
     An error says when a file leaves something open, and which argument settles it.
     Missing days and falling totals are not altered. They are reported in a warning, and in
     `.attrs["notes"]`.
     """
-    file = CaseFile(path, date, dayfirst, sheet, encoding)
-    return file.series(region, column, where, decimal, duplicates)
+    file = CaseFile(path, date, dayfirst, sheet, encoding, weeks)
+    return file.series(region, column, where, decimal, duplicates, count_rows)
+
+
+@contextlib.contextmanager
+def _within_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        cells.sheets.cache_clear()
+        _read_table.cache_clear()
+        raise EpilabError(
+            "There is not enough memory to read the file. Shut down other notebooks' kernels, or "
+            "keep only the region and the columns that you need."
+        ) from None
 
 
 class CaseFile:
@@ -60,13 +86,21 @@ class CaseFile:
         dayfirst: bool | None = None,
         sheet: str | None = None,
         encoding: str | None = None,
+        weeks: str | None = None,
     ) -> None:
-        table = self._table = _read_table(path, date, sheet, encoding)
-        days = dates.resolve(table.dates, dayfirst)
-        index = pd.DatetimeIndex([days[cell] for cell in table.dates])
-        self._frame = table.frame.set_index(index, append=True)
-        _promote_codes(table, self._frame)
+        weeks = None if weeks is None else key(weeks)
+        if weeks not in (None, *periods.WEEKS):
+            raise unknown("numbering of weeks called", weeks, periods.WEEKS)
+        with _within_memory():
+            table = self._table = _read_table(cells.content(path), date, sheet, encoding)
+            self._notes: list[str] = []
+            self._times, self._span = _times(table, dayfirst, weeks, self._notes)
+            wide = table.block is not None
+            at = pd.Index(np.zeros(len(table.frame))) if wide else self._times
+            self._frame = table.frame.set_index(at, append=True)
         self.columns = table.values
+        self.is_dated = isinstance(self._times, pd.DatetimeIndex)
+        self.repeats = not wide and (self._times.has_duplicates or not table.values)
 
     def regions(self, where: Mapping[str, str]) -> dict[str, list[str]]:
         """For each column that tells series apart, its labels in the rows that `where` leaves."""
@@ -78,8 +112,24 @@ class CaseFile:
     @functools.cached_property
     def _names(self) -> pd.DataFrame:
         wanted = [name for name in self._table.labels if key(name) not in _COORDINATES]
-        labels = self._frame[wanted].map(lambda cell: cell if isinstance(cell, str) else key(cell))
-        return labels[_splitting(labels)].drop_duplicates()
+        labels = self._frame.loc[time_of(self._frame).notna(), wanted]
+        labels = labels.map(lambda cell: cell if isinstance(cell, str) else key(cell))
+        names = selection.splitting(labels)
+        if self.is_line_list:  # a case's own id is no region
+            names = [name for name in wanted if 1 < labels[name].nunique() < len(labels)]
+        return labels[names].drop_duplicates()
+
+    @functools.cached_property
+    def is_line_list(self) -> bool:
+        """Whether the rows look like cases: they hold no counts, or they come in uneven numbers."""
+        table = self._table
+        numeric = [key(name) for name in table.values]
+        if table.block is not None or any(map(_COUNTED.search, numeric)):
+            return False
+        if all(map(_PERSONAL.search, numeric)):
+            return True
+        uneven = self._times.value_counts().value_counts(normalize=True).max() < 0.6
+        return bool(uneven) and any(_PERSONAL.search(key(name)) for name in table.frame)
 
     def series(
         self,
@@ -88,178 +138,182 @@ class CaseFile:
         where: Mapping[str, Any] | None = None,
         decimal: str | None = None,
         duplicates: str | None = None,
+        count_rows: bool = False,
     ) -> pd.Series:
         """One series. The arguments are those of `read_cases`."""
         if duplicates not in (None, *_DUPLICATES):
             raise unknown("way with duplicates called", duplicates, _DUPLICATES)
         if decimal not in (None, ".", ","):
             raise EpilabError(f"decimal is '.' or ',', not {decimal!r}.")
-        table = dataclasses.replace(self._table, notes=list(self._table.notes))
-        frame, name = _select(table, self._frame, region, column, as_mapping(where, "where"))
-        if duplicates != "sum":
-            frame = _one_series(table, frame, bool(region or where))
-        series = _as_numbers(table, frame[name], decimal)
-        series = _one_a_day(series, duplicates).rename(
-            name if len(table.values) > 1 else region or name
-        )
-        series.index.name = "date"
+        table, notes, adding = self._table, list(self._notes), duplicates == "sum"
+        hint = _LINE_LIST * self.is_line_list
+        with _within_memory():
+            asked, where = {"column": column, "region": region}, as_mapping(where, "where")
+            frame, name = selection.select(table, self._frame, asked, where, adding, notes)
+            personal = all(_PERSONAL.search(key(name)) for name in table.values)
+            if hint and personal and adding and not (name or count_rows):
+                count_rows = True
+                notes.append("Each row looks like one case, so rows are counted (count_rows).")
+            if count_rows:
+                series = self._counted(frame, name, notes).rename(region or "cases")
+            else:
+                if name is None and len(table.values) != 1:
+                    several = f"Several columns hold numbers: {listed(table.values)}. Choose one"
+                    cause = (
+                        f"{several} with column=." if table.values else "No column holds numbers."
+                    )
+                    raise EpilabError(cause + hint)
+                name = name or table.values[0]
+                frame = _dated(frame, name, notes)
+                if not adding:
+                    frame = selection.one_series(table, frame, bool(region or where), hint, notes)
+                values = self._as_numbers(frame, name, decimal, notes)
+                if adding:
+                    notes += selection.totals_among_parts(frame[table.labels], values)
+                series = self._one_a_time(values, duplicates, hint)
+                series.name = name if len(table.values) > 1 else region or name
+                notes += [f"These are the values of {name!r}.{hint}"] * bool(hint)
+        series.index.name = "date" if self.is_dated else "day"
+        if span := self._span or ("day" if count_rows else None):
+            series.attrs["span"] = span
+        notes += review(series, may_be_totals=not count_rows)
+        series = series.dropna()
+        if series.index.dtype.kind == "f" and not (series.index % 1).to_numpy().any():
+            series.index = series.index.astype(int)
         if (series % 1 == 0).all() and series.abs().max() < 2**53:
             series = series.astype("int64")
-        return report(series, [*table.notes, *review(series, _day(frame))], depth=4)
+        return report(series, notes, depth=4)
+
+    def _counted(self, frame: pd.DataFrame, column: str | None, notes: list[str]) -> pd.Series:
+        """The number of rows at each time, from the first row's to the last's."""
+        table = self._table
+        if table.block is not None:
+            raise EpilabError("count_rows=True needs a row for each case, not a column a date.")
+        if column:
+            raise EpilabError(f"count_rows=True counts rows, and has no use for {column!r}.")
+        if counts := [name for name in table.values if _COUNTED.search(key(name))]:
+            notes.append(f"Each row counts as one case, whatever stands in {listed(counts)}.")
+        if others := [n for n in table.labels if each(frame[n].head(200), dates.readings).any()]:
+            used = table.header.strip()
+            notes.append(f"Counted by {used!r}. For {listed(others)}, pass date=.")
+        times = time_of(_dated(frame, None, notes))
+        if self.is_dated:
+            step = {"week": "7D", "month": "MS", "year": "YS"}.get(str(self._span), "D")
+            every = pd.date_range(times.min(), times.max(), freq=step, unit="s")
+        else:
+            times = pd.Index(np.floor(times).astype(int))
+            every = pd.Index(range(times.min(), times.max() + 1, 7 if self._span else 1))
+        return times.value_counts().reindex(every, fill_value=0)
+
+    def _as_numbers(
+        self, frame: pd.DataFrame, name: str, decimal: str | None, notes: list[str]
+    ) -> pd.DataFrame:
+        """The rows' values: one column of them, or in a wide table one for each time."""
+        table, lines = self._table, frame.index.get_level_values(0)
+        block = (frame[[name]] if table.block is None else table.block.loc[lines]).to_numpy()
+        codes, distinct = pd.factorize(block.ravel())
+        filled = [cell for cell in distinct if not numbers.is_missing(cell)]
+        if not filled:
+            raise EpilabError(f"The column {name!r} is empty in those rows.")
+        for cell in filled:
+            if not numbers.readings(cell).keys() & set(decimal or ".,"):
+                line = lines[(block == cell).any(axis=1)][0]
+                raise EpilabError(f"Line {line}: {cell!r} in the column {name!r} is not a number.")
+        numeric = [n for n in table.frame if n in table.values or key(n) in _COORDINATES]
+        parts = [table.frame[numeric]] + ([] if table.block is None else [table.block])
+        rest = (cell for part in parts for cell in pd.unique(part.to_numpy().ravel()))
+        mark = decimal or numbers.decimal_mark(filled, rest, notes)
+        values = np.array([numbers.readings(cell).get(mark, np.nan) for cell in distinct])
+        return pd.DataFrame(values[codes].reshape(block.shape), frame.index)
+
+    def _one_a_time(self, values: pd.DataFrame, duplicates: str | None, hint: str) -> pd.Series:
+        """A value for each time that the rows list, which is NaN if their cells are empty."""
+        wide = self._table.block is not None
+        times = self._times[np.tile(values.columns, len(values))] if wide else time_of(values)
+        series = pd.Series(values.to_numpy().ravel(), times)
+        given = series.notna().to_numpy()
+        if duplicates is None and times[given].has_duplicates:
+            time = times[given][times[given].duplicated()][0]
+            at = np.flatnonzero(given & (times == time))
+            lines = values.index.get_level_values(0)[at // values.shape[1]]
+            rows = [
+                f"{series.iloc[k]:.15g} on line {n}" for k, n in zip(at[:5], lines, strict=False)
+            ]
+            raise EpilabError(
+                f"There are {len(at)} rows for {str(time).removesuffix(' 00:00:00')}: "
+                f"{', '.join(rows)}. Pass duplicates='first', 'last' or 'sum'.{hint}"
+            )
+        return getattr(series.groupby(level=0), duplicates or "first")(min_count=1)
 
 
-def _read_table(
-    path: cells.Source,
-    date: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-) -> Table:
-    """The file's one table with dates and numbers."""
-    sheets = cells.sheets(cells.content(path), encoding)
+@functools.lru_cache(maxsize=1)
+def _read_table(data: bytes, date: str | None, sheet: str | None, encoding: str | None) -> Table:
+    """The file's one table. The last is kept, since an error often asks for another try."""
+    sheets = cells.sheets(data, encoding)
     if sheet is not None:
         if sheet not in sheets:
             raise unknown("sheet", sheet, sheets)
         sheets = {sheet: sheets[sheet]}
     found = {name: find_table(rows, date) for name, rows in sheets.items()}
-    tables = {
-        name: table for name, table in found.items() if table and table.values and table.dates
-    }
+    tables = {name: table for name, table in found.items() if table and (table.times != "").any()}
+    tables = {name: table for name, table in tables.items() if table.values} or tables
+    tables = {name: table for name, table in tables.items() if table.spelling is None} or tables
     if len(tables) > 1:
-        raise EpilabError(f"The sheets {_listed(tables)} all hold dates. Choose one with sheet=.")
+        raise EpilabError(f"The sheets {listed(tables)} all hold dates. Choose one with sheet=.")
     if not tables:
         raise EpilabError(
-            "Found no table of dates and numbers in the file. It needs a column of whole dates, "
-            "such as 2020-08-13, or a header row of them."
+            "Found no table of times and numbers in the file. It needs a column or a header row "
+            "of dates (2020-08-13), weeks (2020-W33), months (Aug 2020), years or day numbers. "
+            "If it has such a column, name it with date=."
         )
-    return next(iter(tables.values()))
+    table = next(iter(tables.values()))
+    _promote_codes(table)
+    return table
 
 
-def _listed(names: Any) -> str:
-    shown = [repr(name if isinstance(name, str) else key(name)) for name in names]
-    return ", ".join(shown[:40]) + (f" and {len(shown) - 40} more" if len(shown) > 40 else "")
+def _times(
+    table: Table, dayfirst: bool | None, weeks: str | None, notes: list[str]
+) -> tuple[pd.Index, str | None]:
+    """The time in each of the table's time cells, and the span that their spelling states."""
+    codes, distinct = pd.factorize(pd.Series(table.times, dtype=object).mask(table.times == ""))
+    if table.spelling is None:
+        times = periods.as_index(list(dates.resolve(list(distinct), dayfirst).values()))
+        weekly = re.search(r"\b(week|woche|semaine|semana)", table.header)
+        span = "week" if weekly and times.weekday.nunique() == 1 else None
+    else:
+        times, span = periods.resolve(list(distinct), table.spelling, table.header, weeks, notes)
+    return pd.Index(pd.Series(times).reindex(codes)), span
 
 
-def _day(frame: pd.DataFrame | pd.Series) -> pd.DatetimeIndex:
-    return frame.index.get_level_values(1)
-
-
-def _promote_codes(table: Table, frame: pd.DataFrame) -> None:
+def _promote_codes(table: Table) -> None:
     """Treat a column of numbers as labels if it alone tells the rows of one date apart."""
-
-    def repeats(labels: list[str]) -> bool:
-        return bool(
-            frame[labels].set_index(_day(frame), drop=False).reset_index().duplicated().any()
-        )
-
-    if repeats(table.labels):
+    if len(table.values) < 2:
+        return
+    frame = table.frame.assign(**{"": table.times})[table.times != ""]
+    if frame.duplicated(["", *table.labels]).any():
         for name in table.values[:-1]:
-            if frame[name].value_counts().min() > 1 and not repeats([*table.labels, name]):
+            recurs = frame[name].value_counts().min() > 1
+            if recurs and not frame.duplicated(["", *table.labels, name]).any():
                 table.labels.append(name)
                 table.values.remove(name)
                 return
 
 
-def _select(
-    table: Table, frame: pd.DataFrame, region: Any, column: Any, where: Mapping[str, Any]
-) -> tuple[pd.DataFrame, str]:
-    """The rows that have the labels asked for, and the name of the column of values."""
-
-    def matches(names: list[str], wanted: Any) -> pd.Series:
-        found = pd.Series(False, frame.index)
-        for name in names:
-            found |= frame[name].isin([x for x in frame[name].unique() if key(x) == key(wanted)])
-        return found
-
-    for name, wanted in where.items():
-        label = named(name, list(frame))
-        if not matches([label], wanted).any():
-            raise unknown(f"{label} called", wanted, map(str, frame[label].unique()))
-        frame = frame[matches([label], wanted)]
-    chosen = None
-    for kind, wanted in (("column", column), ("region", region)):
-        if wanted is None:
-            continue
-        if chosen is None and key(wanted) in map(key, table.values):
-            chosen = named(wanted, table.values)
-        elif matches(table.labels, wanted).any():
-            frame = frame[matches(table.labels, wanted)]
-        else:
-            labels = [str(x) for name in table.labels for x in frame[name].unique() if x != ""]
-            columns = table.values * (chosen is None)
-            raise unknown(
-                kind,
-                wanted,
-                dict.fromkeys(columns + labels if kind == "column" else labels + columns),
-            )
-    if chosen is None and len(table.values) > 1:
-        raise EpilabError(
-            f"Several columns hold numbers: {_listed(table.values)}. Choose one with column=."
-        )
-    return frame, chosen or table.values[0]
-
-
-def _splitting(labels: pd.DataFrame) -> list[str]:
-    """The labels that differ between the rows of a date. A note on a day does not."""
-    return [name for name in labels if labels[name].groupby(_day(labels)).nunique().max() > 1]
-
-
-def _one_series(table: Table, frame: pd.DataFrame, chosen: bool) -> pd.DataFrame:
-    """Refuse rows of several series, unless one is the chosen region's own, beside its parts."""
-    if len(frame) <= 1 or not table.labels:
-        return frame
-    labels = frame[table.labels].map(key)
-    splitting = _splitting(labels)
-    for name in splitting if chosen else ():
-        whole = (labels[name] == "") | (labels.eq(labels[name], axis=0).sum(axis=1) > 1)
-        if (
-            whole.any()
-            and not _day(frame[whole]).duplicated().any()
-            and _day(frame).isin(_day(frame[whole])).all()
-        ):
-            table.notes.append(
-                f"Took the rows with no {name} of their own; duplicates='sum' adds all."
-            )
-            return frame[whole]
-    if splitting:
-        name = max(
-            splitting, key=lambda n: (labels[n].ne("").mean(), labels[n].str.count("[a-z]").mean())
-        )
-        raise EpilabError(
-            f"The file has several series, by {name}: {_listed(frame[name].unique())}. Choose one "
-            f"with region= or where={{{name!r}: ...}}, or add them up with duplicates='sum'."
-        )
-    return frame
-
-
-def _as_numbers(table: Table, column: pd.Series, decimal: str | None) -> pd.Series:
-    column = column[[not numbers.is_missing(cell) for cell in column]]
-    if column.empty:
-        raise EpilabError(f"The column {column.name!r} is empty in those rows.")
-    marks = [decimal] if decimal else [".", ","]
-    for (line, _), cell in column.items():
-        if not any(mark in numbers.readings(cell) for mark in marks):
-            raise EpilabError(
-                f"Line {line}: {cell!r} in the column {column.name!r} is not a number."
-            )
-    rest = (
-        cell
-        for name in table.frame
-        if name in table.values or key(name) in _COORDINATES
-        for cell in table.frame[name].unique()
-    )
-    mark = decimal or numbers.decimal_mark(list(column), rest, table.notes)
-    return pd.Series([numbers.readings(cell)[mark] for cell in column], column.index)
-
-
-def _one_a_day(series: pd.Series, duplicates: str | None) -> pd.Series:
-    repeated = series[_day(series).duplicated(keep=False)]
-    if duplicates is None and len(repeated):
-        day = _day(repeated)[0]
-        rows = [
-            f"{value:.15g} on line {line}" for (line, at), value in repeated.items() if at == day
-        ]
-        raise EpilabError(
-            f"There are {len(rows)} rows for {day:%Y-%m-%d}: {', '.join(rows[:5])}. Pass "
-            "duplicates='first', 'last' or 'sum'."
-        )
-    return series.groupby(_day(series)).agg(duplicates or "first")
+def _dated(frame: pd.DataFrame, column: str | None, notes: list[str]) -> pd.DataFrame:
+    """The rows that have a time, with a note on any others that held a value, or a case."""
+    undated = time_of(frame).isna()
+    if undated.all():
+        raise EpilabError("None of those rows has a date.")
+    if undated.any():
+        rows = frame[undated]
+        if column:
+            lost = each(rows[column], numbers.readings)
+        else:  # a footnote fills one cell
+            lost = rows.ne("").sum(axis=1) >= min(2, frame.shape[1])
+        lines = rows.index.get_level_values(0)[np.asarray(lost)]
+        shown = ", ".join(map(str, lines[:3])) + ", ..." * (len(lines) > 3)
+        if len(lines) == 1:
+            notes.append(f"Line {shown} has no date, and is left out.")
+        elif len(lines):
+            notes.append(f"{len(lines):,} rows have no date, and are left out (lines {shown}).")
+    return frame[~undated]

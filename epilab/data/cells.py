@@ -3,13 +3,18 @@
 import codecs
 import csv
 import datetime as dt
+import functools
 import io
 import os
 import re
 import zipfile
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
 
 from epilab.errors import EpilabError
 
@@ -18,6 +23,7 @@ MAX_CELLS = 20_000_000
 
 Source = str | os.PathLike[str] | bytes | IO[bytes] | IO[str]
 Cell = str | float  # a float is a spreadsheet's own number, whose marks need no reading
+Rows = dict[int, tuple[Cell, ...]]  # those that are not empty, by their line in the file
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,14 +31,19 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\x00"))
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a\x00]")
+_WEB_PAGE = re.compile(
+    r"\s*(<[?!][^>]*>\s*)*<(!doctype html|html|head|body|meta|table|div)\b", re.IGNORECASE
+)
+_PLAIN = re.compile(r"[-.0-9]*")
+_FILLED_CELL = re.compile(rb"""[<:]c\s[^>]*?\br=["']([A-Z]+)(\d+)[^>]*(?<!/)>""")
 
 
-class Row(NamedTuple):
-    """A row that is not empty, with its line in the file."""
-
-    line: int
-    cells: list[Cell]
+def each(cells: Any, function: Callable[[Any], Any], dtype: Any = bool) -> np.ndarray:
+    """`function` of every cell in an array, worked out once for each distinct cell."""
+    array = np.asarray(cells, object)
+    codes, distinct = pd.factorize(array.ravel())
+    return np.array([function(cell) for cell in distinct], dtype)[codes].reshape(array.shape)
 
 
 def content(source: Source) -> bytes:
@@ -52,13 +63,26 @@ def content(source: Source) -> bytes:
     return data.encode() if isinstance(data, str) else data
 
 
-def sheets(data: bytes, encoding: str | None) -> dict[str, list[Row]]:
+@functools.lru_cache(maxsize=1)
+def sheets(data: bytes, encoding: str | None) -> dict[str, Rows]:
     """The rows of each sheet. A text file has one sheet, with an empty name."""
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data)
     if data.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b", b"\x89PNG")):
         raise EpilabError("This is not a CSV, TSV or xlsx file. Unpack it, or save it as one.")
-    return {"": _delimited(_decode(data, encoding))}
+    text = _INVISIBLE.sub("", _decode(data, encoding))
+    if _WEB_PAGE.match(text[:5000]):
+        raise EpilabError(
+            "This is a saved web page (HTML), not a table. Download the raw file: look for a "
+            "button named Raw, Download or Export."
+        )
+    return {"": _delimited(text)}
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a table that would be too large once its empty cells are filled in."""
+    if rows * columns > MAX_CELLS:
+        raise EpilabError(f"The table passes the limit of {MAX_CELLS:,} cells.")
 
 
 def _within_limit(size: int) -> None:
@@ -84,13 +108,13 @@ def _decode(data: bytes, encoding: str | None) -> str:
     return data.decode("cp1252", errors="replace")
 
 
-def _delimited(text: str) -> list[Row]:
-    text = re.sub(r"\r+\n|\r", "\n", text.translate(_INVISIBLE))
+def _delimited(text: str) -> Rows:
+    text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     declared = re.match(r'"?sep=(.)"?\n', text)
     sample = "\n".join(text[:1_000_000].split("\n")[:300])
 
     def regularity(separator: str) -> tuple[int, int]:
-        widths = Counter(len(row.cells) for row in _split(sample, separator) if len(row.cells) > 1)
+        widths = Counter(len(row) for row in _split(sample, separator).values() if len(row) > 1)
         return widths.total(), max(widths.values(), default=0)
 
     # A tie goes to the earlier one, since commas also stand inside numbers and names.
@@ -98,14 +122,22 @@ def _delimited(text: str) -> list[Row]:
     most = max(rows for rows, _ in scores.values())
     close = [separator for separator, (rows, _) in scores.items() if rows >= 0.6 * most]
     separator = declared[1] if declared else max(close, key=lambda s: scores[s][1]) if most else " "
+    if not declared and separator == " " and " " not in sample.strip().partition("\n")[0]:
+        separator = ","  # one column, whose cells may hold spaces
     return _split(text, separator)
 
 
-def _split(text: str, separator: str) -> list[Row]:
+def _split(text: str, separator: str) -> Rows:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    tidy = functools.lru_cache(maxsize=None)(_tidy)  # a long table's labels share their memory
+
+    def tidied(cells: list[str]) -> tuple[Cell, ...]:
+        plain = len(cells) > 100 and _PLAIN.fullmatch("".join(cells[20:]))  # a wide table's counts
+        return (*map(tidy, cells[:20]), *cells[20:]) if plain else tuple(map(tidy, cells))
+
     try:
-        rows = (Row(reader.line_num, [_tidy(cell) for cell in cells]) for cells in reader)
-        return [row for row in rows if any(row.cells)]
+        rows = ((reader.line_num, tidied(cells)) for cells in reader)
+        return {line: row for line, row in rows if any(row)}
     except csv.Error as error:
         raise EpilabError(f"Line {reader.line_num}: {error}. Is a quote left open?") from None
 
@@ -117,24 +149,27 @@ def _tidy(text: str) -> str:
     return text
 
 
-def _workbook(data: bytes) -> dict[str, list[Row]]:
-    import openpyxl
+def _workbook(data: bytes) -> dict[str, Rows]:
+    from python_calamine import CalamineWorkbook
 
-    found: dict[str, list[Row]] = {}
+    found: dict[str, Rows] = {}
     try:
-        _within_limit(sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()))
-        count = 0
-        for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True):
-            sheet.reset_dimensions()  # some programs write a wrong size
-            rows = found.setdefault(sheet.title, [])
-            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                count += len(values) + 1
-                if count > MAX_CELLS:
-                    raise EpilabError(f"The workbook passes the limit of {MAX_CELLS:,} cells.")
-                cells = [_from_spreadsheet(value) for value in values]
-                if any(cell != "" for cell in cells):
-                    rows.append(Row(line, cells))
-    except EpilabError:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        _within_limit(sum(item.file_size for item in archive.infolist()))
+        if "xl/workbook.xml" not in archive.namelist():
+            raise ValueError("it is another kind of archive. Unpack it, or save it as xlsx")
+        # Calamine fills the rectangle round a sheet's cells, and aborts Python if it cannot.
+        for part in archive.namelist():
+            places = _FILLED_CELL.findall(archive.read(part)) or [(b"A", b"1")]
+            last = max({letters for letters, _ in places}, key=lambda x: (len(x), x))
+            width = functools.reduce(lambda n, letter: 26 * n + letter - 64, last, 0)
+            check_size(max(int(line) for _, line in places), width)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        for name in book.sheet_names:
+            values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            rows = enumerate((tuple(map(_from_spreadsheet, row)) for row in values), 1)
+            found[name] = {line: row for line, row in rows if any(cell != "" for cell in row)}
+    except (EpilabError, MemoryError):
         raise
     except Exception as error:  # a damaged archive or its XML can raise anything
         raise EpilabError(f"This is not an xlsx workbook that opens: {error}.") from None
@@ -146,4 +181,4 @@ def _from_spreadsheet(value: object) -> Cell:
         return value.isoformat()[:10]
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return "" if value is None else _tidy(str(value).translate(_INVISIBLE))
+    return _tidy(_INVISIBLE.sub("", str(value)))

@@ -1,4 +1,4 @@
-"""Reporting a series' gaps and corrections, and the step from totals to daily counts."""
+"""Reporting a series' gaps and corrections, and the step from totals to counts."""
 
 import contextlib
 import warnings
@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from epilab.data.spans import labels_of, spans_of
 from epilab.errors import EpilabError, EpilabWarning, unknown
 
 
@@ -17,19 +18,24 @@ def report(series: pd.Series, notes: list[str], depth: int = 3) -> pd.Series:
     return series
 
 
-def review(series: pd.Series, listed: pd.DatetimeIndex) -> list[str]:
-    """Notes on a series whose file has the `listed` days: gaps, and falls in a running total."""
-    notes = []
-    missing = pd.date_range(listed.min(), listed.max()).difference(series.index)
+def review(listed: pd.Series, may_be_totals: bool) -> list[str]:
+    """Notes on a series that is NaN where its cell was empty: gaps, and falls in a total."""
+    notes, spans, series = [], spans_of(listed), listed.dropna()
+    kind, missing = spans.kind, spans.series.index[spans.series.isna()]
+    if kind == "uneven":
+        gaps = spans.lengths[:-1]
+        notes.append(
+            f"The values are unevenly spaced, {gaps.min():g} to {gaps.max():g} days apart."
+        )
     if len(missing):
-        notes.append(f"There is no value on {_days(missing)}.")
+        notes.append(f"There is no value {_when(missing, kind)}.")
     steps = series.diff().dropna()
     falls = steps[steps < 0]
     mostly_rises = len(falls) <= max(1, 0.1 * (steps > 0).sum()) and (steps > 0).sum() > len(falls)
-    if len(falls) and mostly_rises and series.iloc[-1] >= 0.9 * series.max():
-        notes.append(f"The total falls on {_days(falls.index)}, by up to {-falls.min():,.15g}.")
+    if may_be_totals and len(falls) and mostly_rises and series.iloc[-1] >= 0.9 * series.max():
+        notes.append(f"The total falls {_when(falls.index, kind)}, by up to {-falls.min():,.15g}.")
     elif (series < 0).any():
-        notes.append(f"The count is negative on {_days(series.index[series < 0])}.")
+        notes.append(f"The count is negative {_when(series.index[series < 0], kind)}.")
     return notes
 
 
@@ -37,6 +43,9 @@ def daily_counts(
     totals: pd.Series, gaps: str = "missing", corrections: str = "missing"
 ) -> pd.Series:
     """Turn running totals into a count for each day, from the second day on.
+
+    Totals by week, month or year give a count for each of those. At any other spacing, a count
+    stands at the first day that it covers, which is the day after the total before it.
 
     gaps: for days with no total, and the day after them. "missing" leaves them NaN, and "spread"
         shares the rise evenly among them.
@@ -49,16 +58,25 @@ def daily_counts(
         raise unknown("way with gaps called", gaps, ["missing", "spread"])
     if corrections not in ("missing", "zero", "keep"):
         raise unknown("way with corrections called", corrections, ["missing", "zero", "keep"])
-    full = by_day(totals)
+    if not isinstance(totals, pd.Series) or labels_of(totals) is None:
+        raise EpilabError("Expected a pandas Series by date or day number, as el.read_cases gives.")
+    spans = spans_of(totals)
+    full, kind, times, notes = spans.series, spans.kind, spans.times, []
     if full.count() < 2:
         raise EpilabError("Daily counts need totals on two days or more.")
-    counts, notes = full.diff().iloc[1:], []
+    dated = isinstance(full.index, pd.DatetimeIndex)
+    day = (pd.Timedelta(days=1) if dated else 1) * int(not (times % 1).any())
+    if kind in ("even", "uneven") and gaps == "spread" and day:
+        kind, times = "day", np.arange(times[-1] + 1)
+        full = full.reindex(pd.Index(full.index[0] + times.astype(int) * day, name=full.index.name))
+    counts = full.diff().iloc[1:]
     unknown_days = counts.index[counts.isna()]
     if len(unknown_days):
         done = "The rise is spread evenly over" if gaps == "spread" else "There is no count for"
-        notes.append(f"{done} {_days(unknown_days)}, for want of a total.")
+        notes.append(f"{done} {_named(unknown_days, kind)}, for want of a total.")
     if gaps == "spread":
-        counts = full.interpolate(limit_area="inside").diff().iloc[1:]
+        filled = full.set_axis(times).interpolate("index", limit_area="inside")
+        counts = filled.set_axis(full.index).diff().iloc[1:]
     falls = counts < 0
     if falls.sum() > max(2, len(counts) / 4):
         raise EpilabError(
@@ -67,12 +85,25 @@ def daily_counts(
     if falls.any():
         done = {"missing": "left missing", "zero": "set to 0", "keep": "kept negative"}[corrections]
         notes.append(
-            f"The total falls on {_days(counts.index[falls])}, by {-counts[falls].sum():,.15g} in "
-            f"all. The count there is {done}."
+            f"The total falls {_when(counts.index[falls], kind)}, by "
+            f"{-counts[falls].sum():,.15g} in all. The count there is {done}."
         )
         counts = counts.mask(
             falls & (corrections != "keep"), 0.0 if corrections == "zero" else np.nan
         )
+    stated = totals.attrs.get("span")
+    if kind in ("even", "uneven"):
+        counts.index = full.index[:-1] + day
+        notes.append("Each count covers the time between two totals, and stands at its start.")
+        if kind == "uneven":  # an empty entry says where the last span ends
+            counts = counts.reindex(full.index + day)
+    elif kind == "day" and dated:
+        counts = counts.asfreq("D")
+    elif kind not in ("day", stated):
+        notes.append(f"The totals are a {kind} apart, so each count is a {kind}'s.")
+    counts.attrs = {name: value for name, value in totals.attrs.items() if name != "span"}
+    if kind not in ("even", "uneven"):
+        counts.attrs["span"] = kind
     return report(counts, notes)
 
 
@@ -98,6 +129,18 @@ def by_day(series: pd.Series) -> pd.Series:
     return series.astype(float).set_axis(days).sort_index().asfreq("D")
 
 
-def _days(days: pd.DatetimeIndex) -> str:
-    listed = ", ".join(f"{day:%Y-%m-%d}" for day in days[:3]) + (", ..." if len(days) > 3 else "")
-    return listed if len(days) == 1 else f"{len(days)} days ({listed})"
+def _named(times: pd.Index, kind: str) -> str:
+    """Some days, weeks, months or years, in words."""
+    unit = kind if kind in ("week", "month", "year") else "day"
+    if isinstance(times, pd.DatetimeIndex):
+        shown = [str(time)[: {"month": 7, "year": 4}.get(unit, 10)] for time in times[:3]]
+    else:
+        shown = [f"day {time:g}" for time in times[:3]]
+    listed = "from " * (unit == "week") + ", ".join(shown) + ", ..." * (len(times) > 3)
+    if len(times) == 1:
+        return "the week " * (unit == "week") + listed
+    return f"{len(times)} {unit}s ({listed})"
+
+
+def _when(times: pd.Index, kind: str) -> str:
+    return ("in " if kind in ("week", "month", "year") else "on ") + _named(times, kind)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import functools
+import itertools
 import re
 import unicodedata
 import warnings
@@ -17,7 +18,7 @@ Readings = dict[str, dt.date]  # by the order of the parts: "dmy", "mdy" or "ymd
 _NUMERIC = re.compile(
     r"X?(\d{1,4}) ?([-/. 年_]) ?(\d{1,2}) ?(?:\2|月) ?(\d{4}|\d{1,2})[日.]?(?:[T ,]+\d{1,2}[:h].*)?"
 )
-_MONTHS = (
+MONTHS = (
     "january januar janvier janv gennaio gen enero ene janeiro jan",
     "february februar fevrier fevr febbraio febrero fevereiro fev feb",
     "march marz mrz mars marzo marco mar",
@@ -34,7 +35,7 @@ _MONTHS = (
 
 
 class _Words(parser.parserinfo):
-    MONTHS = [tuple(names.split()) for names in _MONTHS]  # noqa: RUF012
+    MONTHS = [tuple(names.split()) for names in MONTHS]  # noqa: RUF012
     JUMP = [*parser.parserinfo.JUMP, "de", "er"]  # noqa: RUF012
 
 
@@ -44,7 +45,7 @@ def readings(cell: Cell, serial: bool = False) -> Readings:
     text = cell if isinstance(cell, str) else f"{cell:.15g}"
     if not 5 <= len(text) <= 45:
         return {}
-    if re.fullmatch(r"(19|20)\d{6}", text) and serial:
+    if re.fullmatch(r"(1[5-9]|20)\d{6}", text) and serial:
         return _settled(_date(text[:4], text[4:6], text[6:]))
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text) and serial:
         return _settled(dt.date(1899, 12, 30) + dt.timedelta(int(text[:5])))
@@ -77,6 +78,8 @@ def resolve(cells: Sequence[Cell], dayfirst: bool | None) -> dict[Cell, dt.date]
         raise EpilabError(
             f"No order of day and month fits all dates: see {' and '.join(map(repr, misfits))}."
         )
+    for order in fits.keys() - {"ymd"}:
+        _refuse_half_converted(dict(zip(found, fits[order], strict=True)), order)
     # A two-digit year comes first only if that puts the dates much closer together.
     spans = {order: max(dates) - min(dates) for order, dates in fits.items()}
     others = [span for order, span in spans.items() if order != "ymd"]
@@ -91,6 +94,30 @@ def resolve(cells: Sequence[Cell], dayfirst: bool | None) -> dict[Cell, dt.date]
     return dict(zip(found, next(iter(fits.values())), strict=True))
 
 
+def _refuse_half_converted(days: dict[Cell, dt.date], order: str) -> None:
+    """A spreadsheet set to another order converts the dates that it can, and leaves the rest."""
+    converted = {c: day for c, day in days.items() if re.match(r"\d{4}", str(c))}
+    left = [cell for cell in days if re.match(r"\d\d?[-/.]\d", str(cell))]
+    if not converted or not left:
+        return
+
+    def zigzag(dates: dict[Cell, dt.date]) -> int:
+        return sum(abs((b - a).days) for a, b in itertools.pairwise(dates.values()))
+
+    # Rows in no order still show it: the days up to the 12th were converted, and no others.
+    split = len(converted) >= 5 and all(day.day <= 12 for day in converted.values())
+    split = split and all(days[cell].day > 12 for cell in left)
+    for typed in ("{:%y/%m/%d}", "{:%d/%m/%Y}" if order == "mdy" else "{:%m/%d/%Y}"):
+        meant = {c: readings(typed.format(day)).get(order, day) for c, day in converted.items()}
+        if split or 2 * zigzag(days | meant) < zigzag(days):
+            cell = next((c for c in meant if meant[c] != days[c]), next(iter(meant)))
+            raise EpilabError(
+                f"The dates mix two spellings, as in {left[0]!r} and {cell!r}. A spreadsheet seems "
+                "to have converted some of them, with day, month and year in the wrong order. "
+                "Use the file as it was before a spreadsheet saved it."
+            )
+
+
 def _settled(date: dt.date | None) -> Readings:
     return dict.fromkeys(("dmy", "mdy", "ymd"), date) if date else {}
 
@@ -100,7 +127,7 @@ def _date(year: str, month: str, day: str) -> dt.date | None:
         return None
     full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
     try:
-        return dt.date(full, int(month), int(day)) if 1700 < full < 2200 else None
+        return dt.date(full, int(month), int(day)) if 1000 <= full < 2200 else None
     except ValueError:
         return None
 
@@ -113,4 +140,4 @@ def _in_words(text: str) -> dt.date | None:
             a, b = (parser.parse(text, _Words(), default=d, ignoretz=True) for d in defaults)
     except (ValueError, OverflowError, ArithmeticError):
         return None
-    return a.date() if a == b and 1700 < a.year < 2200 else None
+    return a.date() if a == b and 1000 <= a.year < 2200 else None

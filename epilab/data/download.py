@@ -51,6 +51,7 @@ def download_cases(place: str, *, refresh: bool = False, mirror: str | None = No
     refresh: fetch the file again, although it is in the cache.
     mirror: the address of another web folder that holds the publisher's file.
 
+    The countries' series end on 2023-03-10, and the Indian states' on 2021-10-31.
     The credit is printed, and kept in `.attrs["credit"]`.
     """
     region = next((name for name in PLACES if key(name) == key(place)), None)

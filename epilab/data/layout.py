@@ -1,31 +1,45 @@
-"""Finding the table among a file's rows. Long or wide, it comes out with one date to a row."""
+"""Finding the table among a file's rows, long or wide, and the cells that hold its times."""
 
 import itertools
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from epilab.data import dates, numbers
-from epilab.data.cells import Cell, Row
+from epilab.data import dates, numbers, periods
+from epilab.data.cells import Cell, Rows, check_size, each
 from epilab.errors import EpilabError, unknown
 
 _SAMPLE = 200  # rows that are searched for the header
-_DATE_NAME = re.compile(r"date|datum|fecha|^(data|day|jour|giorno|dia|tag|time|timestamp)$")
+_DATE_NAME = re.compile(r"date|datum|fecha|onset|^(data|day|jour|giorno|dia|tag|time|timestamp)$")
 _CODE_NAME = re.compile(r"(^| )(dep|code|codice|id|fips|region|state|country|lat|long|lon)( |$)")
 
 
 @dataclass
 class Table:
-    """`frame` has the file's columns, indexed by line. `dates` has a cell for each row."""
+    """`frame` has the file's columns, indexed by line. `times` has a cell for each row, which is
+    empty if the row has no date. In a wide table it has one for each column of `block` instead."""
 
     frame: pd.DataFrame
-    dates: list[Cell]
+    times: np.ndarray
     labels: list[str]  # the columns that say which series a row belongs to
     values: list[str]
-    notes: list[str]
+    header: str  # what the file says about its times
+    spelling: int | None = None  # one of those in `periods`, or None for whole dates
+    block: pd.DataFrame | None = None
+
+
+class _Clock(NamedTuple):
+    """The header's row in a long table, and the columns that hold the time."""
+
+    top: int
+    columns: list[int]
+    spelling: int | None = None
 
 
 def key(name: object) -> str:
@@ -44,20 +58,20 @@ def named(name: object, columns: list[str]) -> str:
     raise unknown("column", name, columns)
 
 
-def find_table(rows: list[Row], date: str | None) -> Table | None:
-    """The table, or None if the rows hold no dates."""
-    width = max((len(row.cells) for row in rows), default=0)
-    if width * len(rows) > 2e7:
-        raise EpilabError("The table passes the limit of 20 million cells.")
-    grid = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
-    return _wide(grid) or _long(grid, rows, date)
+def find_table(rows: Rows, date: str | None) -> Table | None:
+    """The table, or None if the rows hold no times."""
+    width = max(map(len, rows.values()), default=0)
+    check_size(len(rows), width)
+    padded = [row + ("",) * (width - len(row)) for row in rows.values()]
+    grid = pd.DataFrame(np.array(padded, object), list(rows), dtype=object, copy=False)
+    return _wide(grid, False) or _long(grid, rows, date) or _wide(grid, True)
 
 
 def _is_number(cell: Cell) -> bool:
     return bool(numbers.readings(cell))
 
 
-def _names(cells: list[Cell]) -> list[str]:
+def _names(cells: Sequence[Cell]) -> list[str]:
     seen: Counter[str] = Counter()
     names = []
     for position, cell in enumerate(cells, 1):
@@ -69,36 +83,54 @@ def _names(cells: list[Cell]) -> list[str]:
     return names
 
 
-def _wide(grid: list[Row]) -> Table | None:
-    """A column for each date, and a row for each series."""
-    for header in grid[:_SAMPLE]:
-        serial = _are_day_numbers(header.cells) and not any(map(dates.readings, header.cells))
-        days = [i for i, cell in enumerate(header.cells) if dates.readings(cell, serial)]
-        top = grid.index(header) if len({header.cells[i] for i in days}) > 1 else len(grid)
-        if any(_is_number(row.cells[i]) for row in grid[top + 1 : top + 4] for i in days):
+def _wide(grid: pd.DataFrame, by_period: bool) -> Table | None:
+    """A column for each time, and a row for each series."""
+    sample, spelling = grid.head(20 if by_period else _SAMPLE).to_numpy().tolist(), None
+    for top, header in enumerate(sample):
+        if by_period:
+            spelling, days = _periods_across(header)
+        else:
+            serial = _are_day_numbers(header) and not any(map(dates.readings, header))
+            days = [i for i, cell in enumerate(header) if dates.readings(cell, serial)]
+        below = sample[top + 1 :] if len({header[i] for i in days}) > 1 else []
+        if any(_is_number(row[i]) for row in below[:3] for i in days):
             break
     else:
         return None
-    if sum(bool(dates.readings(row.cells[days[0]])) for row in grid[top + 1 : _SAMPLE]) > 1:
+    if sum(bool(dates.readings(row[days[0]])) for row in below) > 1:
         return None  # those were dates in a title, above a long table
-    names, others = _names(header.cells), sorted(set(range(len(header.cells))) - set(days))
+    names, others = _names(header), sorted(set(range(len(header))) - set(days))
     for i in others:
-        if days[0] < i < days[-1] and re.search(r"\d", str(header.cells[i])):
-            raise EpilabError(f"Line {header.line}: {header.cells[i]!r} is not a date.")
-    body = [
-        r
-        for r in grid[top + 1 :]
-        if r.cells != header.cells and any(_is_number(r.cells[i]) for i in days)
+        if days[0] < i < days[-1] and re.search(r"\d", str(header[i])):
+            raise EpilabError(f"Line {grid.index[top]}: {header[i]!r} is not a date.")
+    body = grid.iloc[top + 1 :]
+    body = body[
+        [r.tolist() != header and any(_is_number(r[i]) for i in days) for r in body.to_numpy()]
     ]
     labels = [names[i] for i in others]
-    value = _names([*labels, "value"])[-1]
-    frame = pd.DataFrame(
-        [[*(row.cells[i] for i in others), row.cells[day]] for row in body for day in days],
-        index=[row.line for row in body for _ in days],
-        columns=[*labels, value],
-        dtype=object,
-    )
-    return Table(frame, [header.cells[day] for day in days] * len(body), labels, [value], [])
+    times = np.array([key(header[i]) if by_period else header[i] for i in days], object)
+    frame, values = body[others].set_axis(labels, axis=1), _names([*labels, "value"])[-1:]
+    return Table(frame, times, labels, values, _titles(sample[:top]), spelling, body[days])
+
+
+def _titles(rows: list[list[Cell]]) -> str:
+    """What the rows above a table say about the numbering of weeks."""
+    return " ".join(re.findall(r"\b(?:iso|mmwr) ?week", key(" ".join(map(str, rows)))))
+
+
+def _periods_across(header: list[Cell]) -> tuple[int | None, list[int]]:
+    """The spelling of the periods in a header, and their columns. Bare numbers must count up."""
+    cells = [key(cell) for cell in header]
+    timed = [cell for cell in cells if re.search(r"\d", cell)]
+    unit = "week" if all(cell.startswith("w") for cell in timed) else "time"
+    spelling = periods.spelling(timed, unit)
+    if spelling is None:
+        return None, []
+    days = [i for i, cell in enumerate(cells) if periods.parts(cell, spelling)]
+    bare = [int(cells[i]) for i in days if cells[i].isdecimal() and len(cells[i]) < 6]
+    if _is_number(cells[days[0]]) and (len(days) < 3 or not days[0] or set(np.diff(bare)) - {1}):
+        return None, []
+    return spelling, days
 
 
 def _are_day_numbers(cells: list[Cell]) -> bool:
@@ -109,10 +141,59 @@ def _are_day_numbers(cells: list[Cell]) -> bool:
     )
 
 
-def _long(grid: list[Row], written: list[Row], date: str | None) -> Table | None:
-    """A row for each date."""
-    sample = grid[:_SAMPLE]
-    columns = list(zip(*(row.cells for row in sample), strict=True))
+def _long(grid: pd.DataFrame, rows: Rows, date: str | None) -> Table | None:
+    """A row for each time."""
+    sample = grid.head(_SAMPLE).to_numpy().tolist()
+    clock, other = _date_columns(sample, date), _period_columns(sample, date)
+    if clock and other:  # the date may be only the day of publication, in a title or a column
+        days = {row[clock.columns[0]] for row in sample}
+        stated = {row[other.columns[-1]] for row in sample[other.top + 1 :]}
+        if date or sum(bool(dates.readings(day, True)) for day in days) < min(3, len(stated)):
+            clock = None
+    if not (found := clock or other):
+        return None
+    top, used, spelling = found
+    header = sample[top] if top >= 0 else [""] * grid.shape[1]
+    names, body = _names(header), grid.iloc[top + 1 :]
+    body = body[(body.to_numpy() != np.array(header, object)).any(axis=1)]
+    if clock:
+        chosen = [names.index(named(date, names)) if date else _one_date_column(used, names, body)]
+        times, used = body[chosen[0]].to_numpy(), [*used, *chosen]
+    else:
+        chosen, keys = used, each(body[used], key, object)
+        times = (
+            keys[:, 0] if len(used) == 1 else np.array([periods.joined(*k) for k in keys], object)
+        )
+    dated = each(times, lambda cell: _is_time(cell, spelling))
+
+    beyond = body.iloc[dated, len(rows[grid.index[top]]) :].ne("").any(axis=1)
+    if top >= 0 and beyond.any():
+        raise EpilabError(
+            f"Line {beyond.idxmax()} has more cells than the header. Does a name or a number "
+            "hold the separator, without quotes round it?"
+        )
+    counted = each(body[~dated].drop(columns=chosen), _is_number).any(axis=1)
+    for line, cell in zip(body.index[~dated][counted], times[~dated][counted], strict=True):
+        if re.search(r"\d", str(cell)) and not re.search("total|sum", key(cell)):
+            raise EpilabError(f"Line {line}: {cell!r} is not a date.")
+    frame = body.set_axis(names, axis=1)
+    filled = {n: frame[n].to_numpy()[dated] for i, n in enumerate(names) if i not in used}
+    filled = {name: cells for name, column in filled.items() if len(cells := column[column != ""])}
+    labels = [name for name, cells in filled.items() if _is_label(name, cells)]
+    values = [name for name in filled if name not in labels]
+    about = f"{_titles(sample[: max(top, 0)])} {' + '.join(key(names[i]) for i in chosen)}"
+    return Table(frame, np.where(dated, times, ""), labels, values, about, spelling)
+
+
+def _is_time(cell: Cell, spelling: int | None) -> bool:
+    return bool(
+        dates.readings(cell, True) if spelling is None else periods.parts(str(cell), spelling)
+    )
+
+
+def _date_columns(sample: list[list[Cell]], date: str | None) -> _Clock | None:
+    """The columns of whole dates."""
+    columns = list(zip(*sample, strict=True))
     hinted = [
         any(
             _DATE_NAME.search(key(cell)) or (date and key(cell) == key(date))
@@ -128,46 +209,56 @@ def _long(grid: list[Row], written: list[Row], date: str | None) -> Table | None
     if not any(counts) or (max(counts) == 1 and sum(counts) > 2):
         return None
     candidates = [i for i, count in enumerate(counts) if count >= 0.8 * max(counts)]
-    dated = [bool(dates.readings(cell, hinted[candidates[0]])) for cell in columns[candidates[0]]]
+    first = columns[candidates[0]]
+    dated = [bool(dates.readings(cell, hinted[candidates[0]])) for cell in first]
     last = max(i for i, is_dated in enumerate(dated) if is_dated)
 
-    def like_a_header(i: int) -> tuple[int, int]:
-        words = sum(cell != "" and not _is_number(cell) for cell in sample[i].cells)
-        return words, -i if dated[:i].count(True) > 1 else i
+    def like_a_header(i: int) -> tuple[int, bool, int]:
+        words = sum(not numbers.is_missing(cell) and not _is_number(cell) for cell in sample[i])
+        return words, bool(_DATE_NAME.search(key(first[i]))), -i if sum(dated[:i]) > 1 else i
 
-    above = [i for i in range(last) if not dated[i] and dated[:i].count(True) <= max(counts) / 3]
-    top = max(above, key=like_a_header, default=-1)
-    header: list[Cell] = grid[top].cells if top >= 0 else [""] * len(columns)
-    names, body = _names(header), grid[top + 1 :]
-    column = names.index(named(date, names)) if date else _one_date_column(candidates, names, body)
-
-    kept, notes = [], []
-    for row, original in zip(body, written[top + 1 :], strict=True):
-        cell = row.cells[column]
-        if dates.readings(cell, True):
-            if top >= 0 and any(c != "" for c in original.cells[len(written[top].cells) :]):
-                raise EpilabError(
-                    f"Line {row.line} has more cells than the header. Does a name or a number "
-                    "hold the separator, without quotes round it?"
-                )
-            kept.append(row)
-        elif sum(map(_is_number, row.cells)) > _is_number(cell) and row.cells != header:
-            if re.search(r"\d", str(cell)) and not re.search("total|sum", key(cell)):
-                raise EpilabError(f"Line {row.line}: {cell!r} is not a date.")
-            notes.append(f"Line {row.line} has no date, and is left out.")
-    frame = pd.DataFrame([row.cells for row in kept], [row.line for row in kept], names, object)
-    others = [
-        n for i, n in enumerate(names) if i not in (*candidates, column) and (frame[n] != "").any()
-    ]
-    labels = [name for name in others if _is_label(name, frame[name])]
-    values = [name for name in others if name not in labels]
-    return Table(frame, [row.cells[column] for row in kept], labels, values, notes[:5])
+    above = [i for i in range(last) if not dated[i] and sum(dated[:i]) <= max(counts) / 3]
+    return _Clock(max(above, key=like_a_header, default=-1), candidates)
 
 
-def _one_date_column(candidates: list[int], names: list[str], body: list[Row]) -> int:
+def _period_columns(sample: list[list[Cell]], date: str | None) -> _Clock | None:
+    """The column, or the year and the columns beside it, that give the finest time."""
+    rows = [[key(cell) for cell in row] for row in sample[:60]]
+    widths = [sum(cell != "" and not _is_number(cell) for cell in row) for row in rows[:20]]
+    if not widths:
+        return None
+    top = widths.index(max(widths))
+    header, body = rows[top], rows[top + 1 :]
+    units = [periods.unit_of(name) for name in header]
+    at = {unit: units.index(unit) for unit in units}
+    asked = header.index(key(date)) if date and key(date) in header else None
+    if asked is not None:
+        units[asked] = units[asked] or "time"
+        at[units[asked]] = asked
+    groups = [("year", "month", "day"), ("year", "week"), ("week",), ("time",), ("year", "month")]
+    groups += [("month",), ("day",), ("year",)]
+    choices = [[at[unit] for unit in group] for group in groups if set(group) <= set(at)]
+    for columns in choices + [[i] for i in range(len(header)) if not units[i]]:
+        unit = units[columns[-1]]
+        cells = [
+            periods.joined(*(r[i] for i in columns)) if columns[1:] else r[columns[0]] for r in body
+        ]
+        cells = [cell for cell in cells if not numbers.is_missing(cell)]
+        if (date and asked not in columns) or (unit == "day" and "month" in at and not columns[1:]):
+            continue  # a day of the month is no day number
+        if len(columns) == 3:
+            if any(map(dates.readings, cells)):
+                return _Clock(top, columns)
+        elif (spelling := periods.spelling(cells, unit)) is not None:
+            return _Clock(top, columns, spelling)
+    return None
+
+
+def _one_date_column(candidates: list[int], names: list[str], body: pd.DataFrame) -> int:
     """The fullest and clearest of the date columns, if they all hold the same dates."""
-    read = [[dates.readings(row.cells[i], True) for i in candidates] for row in body]
-    rows = [[set(each.values()) for each in row] for row in read if all(row)]
+    distinct = body[candidates].drop_duplicates().to_numpy()
+    read = [[dates.readings(cell, True) for cell in row] for row in distinct]
+    rows = [[set(found.values()) for found in row] for row in read if all(row)]
     if not all(set.intersection(*row) for row in rows):
         choices = ", ".join(repr(names[i]) for i in candidates)
         raise EpilabError(f"The columns {choices} hold different dates. Choose one with date=.")
@@ -178,7 +269,9 @@ def _one_date_column(candidates: list[int], names: list[str], body: list[Row]) -
     return candidates[doubts.index(min(doubts))]
 
 
-def _is_label(name: str, column: pd.Series) -> bool:
-    cells = [cell for cell in column if not numbers.is_missing(cell)]
+def _is_label(name: str, column: np.ndarray) -> bool:
+    spread = column[np.linspace(0, len(column) - 1, min(len(column), 1000)).astype(int)]
+    cells = [cell for cell in spread if not numbers.is_missing(cell)]
     mostly_text = sum(map(_is_number, cells)) < 0.6 * len(cells)
-    return mostly_text or (bool(_CODE_NAME.search(key(name))) and len(set(cells)) <= len(cells) / 2)
+    coded = _CODE_NAME.search(key(name)) and cells
+    return mostly_text or bool(coded and len(set(column)) <= len(column) / 2)

@@ -22,6 +22,8 @@ def readings(cell: Cell) -> dict[str, float]:
     """The number that a cell holds, for each decimal mark under which it holds one."""
     if not isinstance(cell, str):
         return {".": cell, ",": cell}
+    if cell.isdecimal() and len(cell) < 300:
+        return dict.fromkeys(".,", float(cell))
     text = re.sub(r"(?<=\d)\s*(\*+|†|‡|\[\w\]|[¹²³])$", "", cell)  # a footnote's mark
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
     text = re.sub(r"^\((.*)\)$|^(\d.*)-$", r"-\1\2", text)

@@ -7,7 +7,7 @@ from typing import Any
 
 import ipywidgets as widgets
 import pandas as pd
-from matplotlib import dates
+from matplotlib import dates, ticker
 
 from epilab.data import cells
 from epilab.data.cases import CaseFile
@@ -23,6 +23,7 @@ _UNDECIDED = {"work it out": None}
 _DOUBTS: dict[str, dict[str, Any]] = {
     "dayfirst": _UNDECIDED | {"day first": True, "month first": False},
     "decimal": _UNDECIDED | {"point": ".", "comma": ","},
+    "weeks": _UNDECIDED | {"ISO, from Monday": "iso", "MMWR, from Sunday": "mmwr"},
     "duplicates": {
         "not chosen": None,
         "keep the first": "first",
@@ -54,7 +55,7 @@ class Upload(Live):
         self._name, self._content = "", b""
         self._file: tuple[object, CaseFile] | None = None
         self._counts: pd.Series | None = None
-        self._span: list[dt.date | None] = [None, None]
+        self._span: list[dt.date | float | None] = [None, None]
         self._quiet = False
         self.button = widgets.FileUpload(accept=".csv,.tsv,.txt,.xlsx", description="Upload a file")
         self.about = widgets.HTML("CSV, TSV or xlsx, of up to 10 MB.")
@@ -62,6 +63,10 @@ class Upload(Live):
         self.column = self._picker(widgets.Dropdown(description="Column"))
         self.first = self._picker(widgets.DatePicker(description="From"))
         self.last = self._picker(widgets.DatePicker(description="To"))
+        self.first_day = self._picker(widgets.FloatText(description="From day"))
+        self.last_day = self._picker(widgets.FloatText(description="To day"))
+        words = "Each row is one case: count the rows"
+        self.count_rows = self._picker(widgets.Checkbox(description=words, indent=False))
         words = "These are running totals: take differences"
         self.totals = self._picker(widgets.Checkbox(description=words, indent=False))
         self.doubts = {
@@ -89,7 +94,7 @@ class Upload(Live):
 
     @property
     def counts(self) -> pd.Series:
-        """The series in the picture, by date."""
+        """The series in the picture, by date or by day number."""
         if self._counts is None:
             cause = self.error or "Upload a file first."
             raise EpilabError(f"There are no counts yet. {cause}")
@@ -99,6 +104,7 @@ class Upload(Live):
         """Free the widgets and the file. `counts` remains."""
         self._file, self._content = None, b""
         hidden = [self.column, self.first, self.last, self.totals, *self.doubts.values()]
+        hidden += [self.first_day, self.last_day, self.count_rows]
         lifetime.close(self.widget, *hidden, *self.regions.values())
 
     def still(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -121,7 +127,7 @@ class Upload(Live):
         self._quiet = True
         self.first.value = self.last.value = None
         self._span = [None, None]
-        self.totals.value = False
+        self.totals.value = self.count_rows.value = False
         for control in self.doubts.values():
             control.value = "" if isinstance(control, widgets.Text) else None
         self._quiet = False
@@ -137,40 +143,51 @@ class Upload(Live):
             self._quiet = False
         if isinstance(self.error, _Unchosen):
             self.widget.remove_class("epilab-failed")
-        # A doubt gets its control once an error names it, and keeps it while it is in use.
+        # A doubt gets its control once a message names it, and keeps it while it is in use.
+        said = f"{self.error} {self.message.value}"
         self._rows[2].children = [
             control
             for name, control in self.doubts.items()
-            if control.value not in (None, "") or f"{name}=" in str(self.error)
+            if control.value not in (None, "") or f"{name}=" in said
         ]
 
     def _read(self) -> None:
         given = {k: c.value for k, c in self.doubts.items() if c.value not in (None, "")}
-        layout = {k: given.pop(k) for k in ("sheet", "date", "dayfirst") if k in given}
+        layout = {k: given.pop(k) for k in ("sheet", "date", "dayfirst", "weeks") if k in given}
         if self._file is None or self._file[0] != layout:
             self._file, self._rows[0].children, self._rows[1].children = None, [], []
             self._file = layout, CaseFile(self._content, **layout)
             self._offer(self._file[1])
         file = self._file[1]
         where = self._narrow(file)
-        if self.column.value is None:
+        counting = self.count_rows.value
+        if not counting and not file.columns:
+            raise _Unchosen("No column holds numbers. If each row is one case, count the rows.")
+        if not counting and self.column.value is None:
             raise _Unchosen("Choose a column.")
         several = any(len(picker.options) > 2 for picker in self.regions.values())
-        if several and not where and "duplicates" not in given:
+        if several and not (where or counting) and "duplicates" not in given:
             raise _Unchosen("Choose a region, or add them all up with duplicates='sum'.")
-        arguments = {"column": self.column.value} | ({"where": where} if where else {}) | given
+        arguments: dict[str, Any] = (
+            {"count_rows": True} if counting else {"column": self.column.value}
+        )
+        arguments |= ({"where": where} if where else {}) | ({} if counting else given)
         with collecting_cautions() as cautions:
             series = file.series(**arguments)
-            if self.totals.value:
+            if differences := self.totals.value and not counting:
                 series = daily_counts(series)
             ends = self._ends(series)
             counts = self._within(series, *ends)
-            named = [self.column.value] if len(file.columns) > 1 or not where else []
+            named = (
+                ["cases" if counting else self.column.value]
+                if len(file.columns) > 1 or not where
+                else []
+            )
             self._draw(counts, ", ".join([*map(str, where.values()), *named]))
         listed = ", ".join(f"{name}={value!r}" for name, value in (arguments | layout).items())
         code = f"el.read_cases({self._name!r}, {listed})"
-        code = f"el.daily_counts({code})" if self.totals.value else code
-        code += f"[{ends[0]!r} : {ends[1]!r}]" * any(ends)
+        code = f"el.daily_counts({code})" if differences else code
+        code += f".loc[{ends[0]!r} : {ends[1]!r}]" * (ends != [None, None])
         self._counts, self.code.value = counts, f"<pre>counts = {html.escape(code)}</pre>"
         self.succeed(*cautions)
 
@@ -183,7 +200,7 @@ class Upload(Live):
         }
         self.column.options = file.columns
         self.column.value = file.columns[0] if len(file.columns) == 1 else None
-        self._rows[1].children = [self.first, self.last, self.totals]
+        self.count_rows.value = self.count_rows.value or file.is_line_list
 
     def _narrow(self, file: CaseFile) -> dict[str, str]:
         """The labels chosen. Each picker then offers what the others leave."""
@@ -193,38 +210,57 @@ class Upload(Live):
             if picker.options != (options := (ANY, *file.regions(others)[name])):
                 picker.options, picker.value = options, where.get(name, ANY)
         useful = [p for name, p in self.regions.items() if name in where or len(p.options) > 2]
-        self._rows[0].children = useful + [self.column] * (len(file.columns) > 1)
+        counting = self.count_rows.value
+        self._rows[0].children = useful + [self.column] * (len(file.columns) > 1 and not counting)
+        ends = [self.first, self.last] if file.is_dated else [self.first_day, self.last_day]
+        ticks = [self.totals] * (not counting) + [self.count_rows] * (counting or file.repeats)
+        self._rows[1].children = ends + ticks
         return where
 
-    def _ends(self, series: pd.Series) -> list[str | None]:
-        """The dates chosen. A picker that the user has not moved shows the series' own end."""
-        pickers, span = (self.first, self.last), [series.index[k].date() for k in (0, -1)]
+    def _ends(self, series: pd.Series) -> list[Any]:
+        """The times chosen. A picker that the user has not moved shows the series' own end."""
+        dated = isinstance(series.index, pd.DatetimeIndex)
+        pickers = (self.first, self.last) if dated else (self.first_day, self.last_day)
+        span = [time.date() if dated else float(time) for time in series.index[[0, -1]]]
         for picker, old, new in zip(pickers, self._span, span, strict=True):
-            if old != new and picker.value in (None, old):
+            if old != new and (
+                picker.value in (None, old) or not (dated or isinstance(old, float))
+            ):
                 picker.value = new
         self._span = span
         pairs = zip(pickers, span, strict=True)
-        return [None if picker.value in (None, end) else str(picker.value) for picker, end in pairs]
+        ends = [None if picker.value in (None, end) else picker.value for picker, end in pairs]
+        return [str(end) if end and dated else end for end in ends]
 
     @staticmethod
-    def _within(series: pd.Series, first: str | None, last: str | None) -> pd.Series:
-        days = series.index.strftime("%Y-%m-%d")
-        kept = series[(days >= (first or days[0])) & (days <= (last or days[-1]))]
+    def _within(series: pd.Series, first: Any, last: Any) -> pd.Series:
+        kept = series.loc[first:last]
         if not kept.count():
-            raise EpilabError(
-                f"No value lies between those dates. The file has {days[0]} to {days[-1]}."
-            )
+            start, end = (str(time).removesuffix(" 00:00:00") for time in series.index[[0, -1]])
+            raise EpilabError(f"No value lies between those times. The file has {start} to {end}.")
         return kept
 
     def _draw(self, counts: pd.Series, title: str) -> None:
         figure, ax = plot.panels(height=2.8)
         ax.plot(counts.index, counts, "o", ms=3, mew=0, color=style.colour("I"))
-        margin = pd.Timedelta(days=max(2, len(counts) // 40))  # so that no tick falls within a day
-        ax.set_xlim(counts.index[0] - margin, counts.index[-1] + margin)
-        ticks = dates.AutoDateLocator(minticks=3, maxticks=9)
-        ax.xaxis.set(major_locator=ticks, major_formatter=dates.ConciseDateFormatter(ticks))
-        up = "change from the day before" if self.totals.value else "value as published"
-        ax.set(xlabel="date", ylabel=up)
+        dated = isinstance(counts.index, pd.DatetimeIndex)
+        if dated:
+            first, last = dates.date2num(counts.index[[0, -1]].to_numpy())
+            margin = max(2, (last - first) / 40)  # so that no tick falls within a day
+            ax.set_xlim(first - margin, last + margin)
+            ticks = dates.AutoDateLocator(minticks=3, maxticks=9)
+            ax.xaxis.set(major_locator=ticks, major_formatter=dates.ConciseDateFormatter(ticks))
+        span = counts.attrs.get("span")
+        across = "date" if dated else "day"
+        up = (
+            f"change from the {span or 'total'} before"
+            if self.totals.value
+            else "value as published"
+        )
+        if self.count_rows.value:
+            up = f"cases a {span}"
+            ax.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
+        ax.set(xlabel=across if span in (None, "day") else f"first day of the {span}", ylabel=up)
         ax.set_title(style.literal(title[:70]))
         figure.description = f"{title}: {counts.count()} values, of up to {counts.max():,.15g}"
         self.picture.value = figure.as_html()
