@@ -228,6 +228,8 @@ MONTHS = "2011-12-01 2012-01-01"
         ("time,n / 1950.0000,1 / 1950.0192,2", "1950-01-01 1950-01-08", None, False),
         ("year,month,day,n / 1665,7,13,1 / 1665,7,14,2", "1665-07-13 1665-07-14", None, False),
         ("date,n / 13 July 1665,1 / 14 July 1665,2", "1665-07-13 1665-07-14", None, False),
+        ("date,n / Dec-11,1 / Jan-12,2", MONTHS, "month", True),
+        ("year,day,n / 2020,366,1 / 2021,1,2", "2020-12-31 2021-01-01", None, True),
         ("day,n / 0,1 / 2,2", "0 2", None, False),
         ("Place,Day 1,Day 2 / Avon,1,2", "1 2", None, False),
     ],
@@ -240,7 +242,7 @@ def test_times_in_their_spellings(text, index, span, assumed):
 
 def test_an_argument_settles_the_weeks_and_a_missing_one_is_named():
     series = read("year,week,n / 2020,52,1 / 2020,53,5 / 2021,2,3", weeks="iso")
-    assert notes(series) == "There is no value in the week from 2021-01-04."
+    assert notes(series) == "There is no value in the week of 2021-01-04."
     assert notes(read("date,n / 2021-01-04,1 / 2021-01-11,2 / 2021-01-18,4")) == ""
 
 
@@ -258,6 +260,8 @@ PATIENTS = (
     [
         ("year,week,n / 2021,52,1 / 2021,53,2", {}, "no week '2021-53'"),
         ("week,n / 51,1 / 52,2 / 1,3", {}, "start again"),
+        ("date,n / Mar-11,1 / Mar-12,2", {}, "a day or a month"),
+        ("year,biweek,n / 1944,1,5 / 1944,2,6", {"column": "n"}, "2 rows for 1944"),
         ("month,day,n / 1,30,1 / 1,31,2 / 2,1,3", {}, "no table"),
         ("<!DOCTYPE html> / <html><p>2020-01-01,1", {}, "web page.*raw file"),
         ("P,1/30/20,1/31/20,2002/1/20,2002/2/20 / A,1,2,3,4", {}, "mix two spellings"),

@@ -19,7 +19,7 @@ from epilab.model.model import as_mapping
 
 _DUPLICATES = ("first", "last", "sum")
 _COORDINATES = ("lat", "long")
-_PERSONAL = re.compile(r"(^|\W)(age|alter|edad|sex|gender|id|patient|outcome|case (no|number))\b")
+_PERSONAL = re.compile(r"\b(age|alter|edad|sex|gender|id|patient|outcome|case (no|number))\b\D*$")
 _COUNTED = re.compile(r"\b(cases|count|deaths|confirmed|n|total|value)\b|anzahl")
 _LINE_LIST = " The file looks like a list of cases, one to a row: count_rows=True counts them."
 
@@ -129,7 +129,9 @@ class CaseFile:
         if all(map(_PERSONAL.search, numeric)):
             return True
         uneven = self._times.value_counts().value_counts(normalize=True).max() < 0.6
-        return bool(uneven) and any(_PERSONAL.search(key(name)) for name in table.frame)
+        rows = table.frame[table.labels].assign(**{"": table.times})
+        personal = any(_PERSONAL.search(key(name)) for name in table.frame)
+        return bool(uneven and (personal or rows.duplicated().mean() > 0.3))
 
     def series(
         self,
@@ -229,6 +231,8 @@ class CaseFile:
     def _one_a_time(self, values: pd.DataFrame, duplicates: str | None, hint: str) -> pd.Series:
         """A value for each time that the rows list, which is NaN if their cells are empty."""
         wide = self._table.block is not None
+        if wide and duplicates == "sum":
+            values = values.sum(min_count=1).to_frame().T
         times = self._times[np.tile(values.columns, len(values))] if wide else time_of(values)
         series = pd.Series(values.to_numpy().ravel(), times)
         given = series.notna().to_numpy()
@@ -249,6 +253,7 @@ class CaseFile:
 @functools.lru_cache(maxsize=1)
 def _read_table(data: bytes, date: str | None, sheet: str | None, encoding: str | None) -> Table:
     """The file's one table. The last is kept, since an error often asks for another try."""
+    _read_table.cache_clear()  # so that two large files are never held at once
     sheets = cells.sheets(data, encoding)
     if sheet is not None:
         if sheet not in sheets:

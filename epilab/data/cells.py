@@ -66,6 +66,7 @@ def content(source: Source) -> bytes:
 @functools.lru_cache(maxsize=1)
 def sheets(data: bytes, encoding: str | None) -> dict[str, Rows]:
     """The rows of each sheet. A text file has one sheet, with an empty name."""
+    sheets.cache_clear()  # so that two large files are never held at once
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data)
     if data.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b", b"\x89PNG")):

@@ -1,6 +1,5 @@
 """Reporting a series' gaps and corrections, and the step from totals to counts."""
 
-import contextlib
 import warnings
 
 import numpy as np
@@ -107,28 +106,6 @@ def daily_counts(
     return report(counts, notes)
 
 
-def dates_of(counts: object) -> pd.DatetimeIndex | None:
-    """The days in a pandas index of timestamps, dates, periods or text, and otherwise None."""
-    index = getattr(counts, "index", None)
-    if not isinstance(index, pd.Index):
-        return None
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type in ("date", "datetime", "string"):
-        with contextlib.suppress(ValueError):
-            index = pd.to_datetime(index, format="ISO8601")
-    return index.tz_localize(None).normalize() if isinstance(index, pd.DatetimeIndex) else None
-
-
-def by_day(series: pd.Series) -> pd.Series:
-    """A Series by date, as floats on every day from its first to its last."""
-    if not isinstance(series, pd.Series) or (days := dates_of(series)) is None:
-        raise EpilabError("Expected a pandas Series by date, as el.read_cases gives.")
-    if days.has_duplicates or days.hasnans or not pd.api.types.is_numeric_dtype(series):
-        raise EpilabError("The series must hold one number for each of its dates.")
-    return series.astype(float).set_axis(days).sort_index().asfreq("D")
-
-
 def _named(times: pd.Index, kind: str) -> str:
     """Some days, weeks, months or years, in words."""
     unit = kind if kind in ("week", "month", "year") else "day"
@@ -136,7 +113,7 @@ def _named(times: pd.Index, kind: str) -> str:
         shown = [str(time)[: {"month": 7, "year": 4}.get(unit, 10)] for time in times[:3]]
     else:
         shown = [f"day {time:g}" for time in times[:3]]
-    listed = "from " * (unit == "week") + ", ".join(shown) + ", ..." * (len(times) > 3)
+    listed = "of " * (unit == "week") + ", ".join(shown) + ", ..." * (len(times) > 3)
     if len(times) == 1:
         return "the week " * (unit == "week") + listed
     return f"{len(times)} {unit}s ({listed})"

@@ -236,7 +236,7 @@ def _period_columns(sample: list[list[Cell]], date: str | None) -> _Clock | None
         units[asked] = units[asked] or "time"
         at[units[asked]] = asked
     groups = [("year", "month", "day"), ("year", "week"), ("week",), ("time",), ("year", "month")]
-    groups += [("month",), ("day",), ("year",)]
+    groups += [("month",), ("year", "day"), ("day",), ("year",)]
     choices = [[at[unit] for unit in group] for group in groups if set(group) <= set(at)]
     for columns in choices + [[i] for i in range(len(header)) if not units[i]]:
         unit = units[columns[-1]]
@@ -244,7 +244,7 @@ def _period_columns(sample: list[list[Cell]], date: str | None) -> _Clock | None
             periods.joined(*(r[i] for i in columns)) if columns[1:] else r[columns[0]] for r in body
         ]
         cells = [cell for cell in cells if not numbers.is_missing(cell)]
-        if (date and asked not in columns) or (unit == "day" and "month" in at and not columns[1:]):
+        if (date and asked not in columns) or (unit == "day" and "month" in at and not columns[2:]):
             continue  # a day of the month is no day number
         if len(columns) == 3:
             if any(map(dates.readings, cells)):

@@ -34,6 +34,8 @@ _SPELLINGS: list[tuple[str, tuple[str, ...] | None, tuple[str, ...]]] = [
     ("month", None, (rf"{_NAMED}\W*{_YEAR}", rf"{_YEAR}\W*{_NAMED}", rf"{_YEAR}-?m(?P<n>\d\d?)")),
     ("week", ("week",), _NUMBERED),
     ("month", ("month",), (*_NUMBERED, rf"{_NAMED}[- ](?P<year>\d\d)")),
+    ("month or day", ("time",), (rf"{_NAMED}[- ](?P<year>\d\d)",)),
+    ("day of year", ("day",), (rf"{_YEAR}-(?P<n>\d{{1,3}})",)),
     ("week or month", ("time",), (rf"{_YEAR}[-/]?(?P<n>\d\d)", *_NUMBERED[1:])),
     ("week or month", None, (rf"{_YEAR}-(?P<n>\d\d)",)),
     ("year", ("year", "time"), (r"(?P<n>(?:1[2-9]|20)\d\d(?:[.,]\d+)?)",)),
@@ -47,7 +49,10 @@ Parts = tuple[int, float]  # a year, or 0 if there is none, and the number of th
 
 def unit_of(name: str) -> str | None:
     """The unit of time that a column's name gives. Names and cells come here as `layout.key`s."""
-    if re.search(r"\b(per|last|this|previous|past|in|age)\b|\d", name) and name[:3] != "day":
+    if (
+        re.search(r"\b(per|last|this|previous|past|in|age|bi-? ?week)\b|\d", name)
+        and name[:3] != "day"
+    ):
         return None
     name = re.sub(r" ?\((iso|mmwr|cdc)\)|\.$", "", name)
     return next((unit for unit, words in _UNITS.items() if re.search(f"({words})$", name)), None)
@@ -88,6 +93,14 @@ def resolve(
         unit = "week" if weeks or n.max() > 12 else "month"
         if unit == "month" and len({year for year, _ in pairs}) == 1:
             notes.append(f"{cells[0]!r} is read as a month. If it is a week, pass weeks='iso'.")
+    if unit == "month or day":
+        if set(np.diff(sorted(12 * year + month for year, month in pairs))) != {1}:
+            raise EpilabError(f"{cells[0]!r} may be a day or a month. Write its year in full.")
+        unit = "month"
+        notes.append(f"{cells[0]!r} is read as a month of {pairs[0][0]}.")
+    if unit == "day of year":
+        notes.append("The day beside each year is read as the day of that year, from 1.")
+        return as_index([dt.date(year, 1, 1) + dt.timedelta(day - 1) for year, day in pairs]), None
     if unit == "week number":
         if len(set(np.sign(np.diff(n)))) > 1 and np.abs(np.diff(n)).max() > 26:
             raise EpilabError("The week numbers start again. Add a column that gives the year.")

@@ -33,3 +33,27 @@ def test_a_file_is_uploaded_picked_from_and_kept_as_text(lab, tmp_path):
     lab.command("notebook:run-cell")
     lab.notebook.get_by_text("sum 48.0").wait_for()  # 8² - 4²
     assert lab.page.evaluate("window.ran") is None
+
+
+def test_a_weekly_file_and_a_line_list(lab, tmp_path):
+    weeks = "".join(f"2021,{week},{week * (21 - week)}\n" for week in range(1, 21))
+    (tmp_path / "weeks.csv").write_text("YEAR,WEEK,VISITS\n" + weeks)
+    cases = "".join(f"p{k},2021-05-{1 + k * k % 23:02},{'fm'[k % 2]},{k}\n" for k in range(60))
+    (tmp_path / "patients.csv").write_text("id,onset,sex,age\n" + cases)
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    notebook = new_notebook(
+        cells=[new_code_cell("import epilab as el\nel.upload()")], metadata=kernel
+    )
+    nbformat.write(notebook, lab.server.root / "kinds.ipynb")
+    lab.open("kinds.ipynb")
+    lab.run_all()
+    for name, picture, words in [
+        ("weeks", "VISITS: 20 values", "They are read as MMWR weeks"),
+        ("patients", "cases: 19 values", "count_rows=True"),  # squares reach 18, modulo 23
+    ]:
+        with lab.page.expect_file_chooser() as chooser:
+            lab.notebook.get_by_role("button", name="Upload a file").click()
+        chooser.value.set_files(tmp_path / f"{name}.csv")
+        lab.notebook.get_by_alt_text(picture).wait_for()
+        assert lab.notebook.get_by_text(words).is_visible()
+        lab.screenshot(tmp_path / f"{name}.png")
