@@ -214,6 +214,7 @@ MONTHS = "2011-12-01 2012-01-01"
         ("year_week,n / 2020-53,1 / 2021-01,2", ISO, "week", True),
         ("epiweek,n / 202053,1 / 202101,2", MMWR, "week", True),
         ("YEAR,WEEK,n / 2020,53,1 / 2021,1,2", MMWR, "week", True),
+        ("year,week,n / 2020.0,53.0,1 / 2020.0,NA,7 / 2021.0,1.0,2", MMWR, "week", True),
         ("year,week,n / 2015,53,1 / 2016,1,2", "2015-12-28 2016-01-04", "week", True),
         ("Meldejahr;Meldewoche;n / 2020;53;1 / 2021;1;2", ISO, "week", True),
         ("ISO_YEAR,ISO_WEEK,n / 2020,53,1 / 2021,1,2", ISO, "week", False),

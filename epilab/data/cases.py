@@ -100,7 +100,7 @@ class CaseFile:
             self._frame = table.frame.set_index(at, append=True)
         self.columns = table.values
         self.is_dated = isinstance(self._times, pd.DatetimeIndex)
-        self.repeats = not wide and (self._times.has_duplicates or not table.values)
+        self.repeats = not wide and self._times.has_duplicates
 
     def regions(self, where: Mapping[str, str]) -> dict[str, list[str]]:
         """For each column that tells series apart, its labels in the rows that `where` leaves."""
@@ -127,7 +127,7 @@ class CaseFile:
         if table.block is not None or any(map(_COUNTED.search, numeric)):
             return False
         if all(map(_PERSONAL.search, numeric)):
-            return True
+            return bool(numeric or self.repeats)
         uneven = self._times.value_counts().value_counts(normalize=True).max() < 0.6
         rows = table.frame[table.labels].assign(**{"": table.times})
         personal = any(_PERSONAL.search(key(name)) for name in table.frame)
@@ -213,6 +213,9 @@ class CaseFile:
         """The rows' values: one column of them, or in a wide table one for each time."""
         table, lines = self._table, frame.index.get_level_values(0)
         block = (frame[[name]] if table.block is None else table.block.loc[lines]).to_numpy()
+        with contextlib.suppress(TypeError, ValueError):  # bare digits leave nothing to work out
+            if re.fullmatch("[-0-9]+", "".join(block.ravel())):
+                return pd.DataFrame(block.astype(float), frame.index)
         codes, distinct = pd.factorize(block.ravel())
         filled = [cell for cell in distinct if not numbers.is_missing(cell)]
         if not filled:

@@ -107,6 +107,7 @@ def _refuse_half_converted(days: dict[Cell, dt.date], order: str) -> None:
     # Rows in no order still show it: the days up to the 12th were converted, and no others.
     split = len(converted) >= 5 and all(day.day <= 12 for day in converted.values())
     split = split and all(days[cell].day > 12 for cell in left)
+    split = split and (max(days.values()) - min(days.values())).days >= len(days)
     for typed in ("{:%y/%m/%d}", "{:%d/%m/%Y}" if order == "mdy" else "{:%m/%d/%Y}"):
         meant = {c: readings(typed.format(day)).get(order, day) for c, day in converted.items()}
         if split or 2 * zigzag(days | meant) < zigzag(days):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from epiweeks import Week
 
-from epilab.data import dates
+from epilab.data import dates, numbers
 from epilab.errors import EpilabError
 
 WEEKS = {"iso": "ISO weeks, from Monday", "mmwr": "MMWR weeks, from Sunday"}
@@ -26,7 +26,11 @@ _UNITS = {
 }
 _MONTHS = {name: n for n, names in enumerate(dates.MONTHS, 1) for name in names.split()}
 _YEAR = r"(?P<year>(?:1\d|20)\d\d)"
-_NUMBERED = (rf"{_YEAR}[-/. ]?(?P<n>\d\d)", rf"{_YEAR}[-/ ](?P<n>\d)", rf"(?P<n>\d\d?)[-/ ]{_YEAR}")
+_NUMBERED = (
+    rf"{_YEAR}[-/. ]?(?P<n>\d\d)(\.0)?",
+    rf"{_YEAR}[-/ ](?P<n>\d)",
+    rf"(?P<n>\d\d?)[-/ ]{_YEAR}",
+)
 _NAMED = f"(?P<n>{'|'.join(_MONTHS)})"
 # Each spelling: its unit, the units in a header that allow it (None for any), and its patterns.
 _SPELLINGS: list[tuple[str, tuple[str, ...] | None, tuple[str, ...]]] = [
@@ -79,8 +83,10 @@ def parts(cell: str, spelt: int) -> Parts | None:
 
 def joined(year: str, *rest: str) -> str:
     """A year and the week, month or day beside it, as one cell."""
-    numbers = [str(_MONTHS.get(cell, re.sub(rf"^{_WEEK} ?(?=\d)", "", cell))) for cell in rest]
-    return "-".join([year, *numbers]) if year.isdecimal() and all(numbers) else ""
+    if not year[:4].isdecimal() or any(map(numbers.is_missing, rest)):
+        return ""
+    bare = [re.sub(rf"^{_WEEK} ?(?=\d)|[.,]0+$", "", cell) for cell in (year, *rest)]
+    return "-".join(str(_MONTHS.get(cell, cell)) for cell in bare)
 
 
 def resolve(

@@ -113,11 +113,12 @@ def one_series(
 
 def totals_among_parts(labels: pd.DataFrame, values: pd.DataFrame) -> list[str]:
     """A note if some of the rows that are to be added look like the sum of the others."""
+    sums = values.sum(axis=1)
     for name in sorted(labels, key=lambda n: not key(labels[n].iloc[0])[:1].isalpha()):
         keys = labels[name].to_numpy()
-        sizes = values.sum(axis=1).groupby(keys, sort=False).sum().sort_values(ascending=False)
+        sizes = sums.groupby(keys, sort=False).sum().sort_values(ascending=False)
         found = [x for x in sizes.index[:2] if len(sizes) > 1 and _TOTAL.fullmatch(key(x))]
-        if len(sizes) > 2 and sizes.iloc[2] > 0:
+        if len(sizes) > 2 and sizes.iloc[2] > 0 and sizes.iloc[0] > 0.45 * sizes.sum():
             signs = np.where(keys == sizes.index[0], 1, -1)
             excess = values.mul(signs, axis=0).groupby(time_of(values)).sum().abs().sum().sum()
             slack = 0.02 if sizes.iloc[1] < 0.9 * sizes.iloc[0] else 1e-9  # not two equal halves

@@ -213,7 +213,9 @@ class Upload(Live):
         counting = self.count_rows.value
         self._rows[0].children = useful + [self.column] * (len(file.columns) > 1 and not counting)
         ends = [self.first, self.last] if file.is_dated else [self.first_day, self.last_day]
-        ticks = [self.totals] * (not counting) + [self.count_rows] * (counting or file.repeats)
+        ticks = [self.totals] * (not counting) + [self.count_rows] * (
+            counting or file.repeats or not file.columns
+        )
         self._rows[1].children = ends + ticks
         return where
 
