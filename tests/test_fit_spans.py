@@ -158,3 +158,19 @@ def test_the_hand_fit_takes_weeks_and_a_slider_for_reporting():
 def test_doubt_and_bad_input_name_the_cause(counts, observe, options, message):
     with pytest.raises(el.EpilabError, match=message):
         el.fit(GUESS, counts, observe, BETA, **options)
+
+
+@pytest.mark.filterwarnings("ignore::epilab.EpilabWarning")
+def test_an_interval_holds_a_second_peak_of_the_likelihood():
+    """A short illness with a low R0 makes much the same wave as a long one with a high R0."""
+    truth = TRUTH.replace(params={"gamma": 0.15}, initial={"S": 100_000, "I": 20}, t_end=119)
+    means, rng = -np.diff(el.solve(truth, 18)["S"][0]), np.random.default_rng(2020)
+    free, split = {"beta": (0.01, 2), "gamma": (0.01, 1), "I": (1, 1000)}, 0
+    for counts in rng.negative_binomial(10, 10 / (10 + means), (4, 17)):
+        result = el.fit(truth, counts, "S -> I", free, span="week")
+        size = 1 / result.dispersion
+        at_truth = stats.nbinom.logpmf(counts, size, size / (size + means)).sum()
+        if 2 * (result.log_likelihood - at_truth) < stats.t.ppf(0.975, 14) ** 2:
+            assert result.intervals["beta"][0] < 0.3 < result.intervals["beta"][1]
+            split += result.params["beta"] < 0.2
+    assert split

@@ -356,6 +356,11 @@ def _doubts(
                 " A large population with few of its cases reported looks like a small one with "
                 "most of them reported."
             )
+    elif likelihood.split:
+        doubts.append(
+            "Quite different values fit nearly as well as the estimates. The intervals hold both "
+            "sets, and what lies between them may fit badly."
+        )
     return doubts + [
         f"The data do not pin down {names[k]}: its interval is very wide, or ends at a bound."
         for k in loose

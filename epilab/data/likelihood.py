@@ -15,6 +15,7 @@ from epilab.errors import EpilabError
 from epilab.model.numeric import Array
 
 _GUESSES, _STARTS = 255, 4
+_FEW = 60  # fewer counts often leave several peaks, and get twice the starts
 _STEP = 1e-6
 
 
@@ -24,7 +25,11 @@ def _least(cost: Callable[[float], float]) -> Any:
 
 
 class Likelihood:
-    """`best` is the estimate, in the unit cube, once `maximise` has run."""
+    """`best` is the estimate, in the unit cube, once `maximise` has run.
+
+    `rivals` are the other peaks that the search found, and `split` says that one of them has
+    widened an interval.
+    """
 
     def __init__(self, curves: Curves, counts: Array, free: Mapping[str, tuple[float, float]]):
         self.curves, self.names = curves, list(free)
@@ -35,6 +40,8 @@ class Likelihood:
         self._low, self._high = self._scaled(ends)
         self.dispersion = 0.1
         self.best = np.full(len(free), 0.5)
+        self.rivals: list[Array] = []
+        self.split = False
 
     def _scaled(self, values: Array) -> Array:
         return np.where(self._logged, np.log(np.maximum(values, 1e-300)), values)
@@ -76,7 +83,8 @@ class Likelihood:
         rng = np.random.default_rng(0)
         first = (self._scaled(guess) - self._low) / (self._high - self._low)
         points = np.vstack([np.clip(first, 0, 1), rng.random((_GUESSES, len(guess)))])
-        starts = dict.fromkeys([0, *np.argsort(self.deviance(points))[:_STARTS]])
+        count = _STARTS * (2 if len(self.y) < _FEW else 1)
+        starts = dict.fromkeys([0, *np.argsort(self.deviance(points))[:count]])
         found = np.array([self._descend(points[start], 30) for start in starts])
         self.best = found[self.deviance(found).argmin()]
         for _ in range(6):
@@ -88,6 +96,9 @@ class Likelihood:
                 break
         if self.means(self.best).max() > 1e29:
             raise EpilabError("The model blows up at every value tried. Narrow the ranges in free.")
+        for point in found[self.deviance(found) < self.deviance(self.best) + 30]:
+            if all(np.abs(point - peak).max() > 0.02 for peak in [self.best, *self.rivals]):
+                self.rivals.append(self._descend(point, 30))
 
     def _descend(self, point: Array, evaluations: int) -> Array:
         slopes = [np.empty(0)]
@@ -129,21 +140,34 @@ class Likelihood:
         fit = -special.betaln(size, y + 1) - np.log(y + size) - size * np.log1p(m / size)
         return -float((fit - y * np.log1p(size / m)).sum())
 
-    def spread(self) -> Array:
+    def spread(self, point: Array | None = None) -> Array:
         """A square root of the estimate's covariance, no wider than the cube."""
-        _, weights, directions = np.linalg.svd(self.linearised(self.best)[1], full_matrices=False)
+        slopes = self.linearised(self.best if point is None else point)[1]
+        _, weights, directions = np.linalg.svd(slopes, full_matrices=False)
         return np.asarray(directions.T / np.sqrt(weights**2 + 12))
 
     def extent(self, quantity: Callable[[Array], float], rise: float) -> list[Array]:
         """The points with the least and the greatest quantity among those that fit within `rise`.
 
-        These are the ends of its profile-likelihood interval.
+        These are the ends of its profile-likelihood interval, taken over all the peaks.
         """
-        root, limit = self.spread(), self.deviance(self.best)[0] + rise
-        allowed, latest = [self.best], [np.empty(0)]
+        limit = self.deviance(self.best)[0] + rise
+        ends = self._extent_about(self.best, quantity, limit)
+        for peak in self.rivals:
+            inside = quantity(ends[0]) <= quantity(peak) <= quantity(ends[1])
+            if not inside and self.deviance(peak)[0] < limit:
+                self.split = True
+                ends += self._extent_about(peak, quantity, limit)
+                ends = [min(ends, key=quantity), max(ends, key=quantity)]
+        return ends
+
+    def _extent_about(
+        self, peak: Array, quantity: Callable[[Array], float], limit: float
+    ) -> list[Array]:
+        root, allowed, latest = self.spread(peak), [peak], [np.empty(0)]
 
         def point(z: Array) -> Array:
-            return np.asarray(np.clip(self.best + root @ z, 0, 1))
+            return np.asarray(np.clip(peak + root @ z, 0, 1))
 
         def slack(z: Array) -> float:
             residuals, slopes = self.linearised(point(z))
@@ -166,7 +190,7 @@ class Likelihood:
         scale = float(np.linalg.norm(direction))
         constraints = [
             {"type": "ineq", "fun": slack, "jac": slack_slope},
-            optimize.LinearConstraint(root, -self.best, 1 - self.best),
+            optimize.LinearConstraint(root, -peak, 1 - peak),
         ]
         for sign in (1, -1) if scale else ():
             optimize.minimize(

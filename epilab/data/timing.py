@@ -78,7 +78,7 @@ def timing_of(counts: Any, model: Model, is_flow: bool, span: Span, start: Any) 
     index_unit = stated or unit
     days = DAYS_IN[index_unit]  # in one unit of the index
     stride = 1.0
-    if not stated and spans.kind == "day" and span not in (None, *_BETWEEN):
+    if not stated and spans.kind == "day" and span is not None and span not in _BETWEEN:
         stride = DAYS_IN[span] / days if isinstance(span, str) else span  # it numbers the spans
 
     if span is None:
