@@ -24,7 +24,7 @@ class Comparison(Study):
         self.observe, self.table, self.timing = observe, table[timing.known], timing
         self.days = (timing.ends if timing.span == "since_last" else timing.starts)[timing.known]
         margin = np.diff(self.days).min() / 2 if len(self.days) > 1 else 0.5
-        self.limits = self.days[0] - margin, self.days[-1] + margin
+        self.edges = self.days[0] - margin, self.days[-1] + margin
 
     @property
     def time_label(self) -> str:
@@ -77,7 +77,7 @@ class Counts(View):
             heights = np.r_[table["low"], table["high"][::-1]]
             self.band.set_xy(np.c_[np.r_[days, days[::-1]], heights])
             seen.append(np.minimum(heights, 1.6 * top))
-        self.fit("x", *study.limits, exact=True)
+        self.fit("x", *study.edges, exact=True)
         self.fit("y", *seen)
 
     def describe(self, study: Comparison) -> str:  # type: ignore[override]
@@ -100,7 +100,7 @@ class Residuals(View):
         self.ax.set_title("Counts minus model")
 
     def update(self, study: Comparison) -> None:  # type: ignore[override]
-        left, right = study.limits
+        left, right = study.edges
         self.zone.set_xy([(left, -1.96), (right, -1.96), (right, 1.96), (left, 1.96)])
         self.zero.set_data([left, right], [0, 0])
         self.dots.set_data(study.days, study.table["residual"].to_numpy())
