@@ -15,7 +15,7 @@ from epilab.data.daily import report, review
 from epilab.data.layout import Table, find_table, key
 from epilab.data.selection import listed, time_of
 from epilab.errors import EpilabError, unknown
-from epilab.model.model import as_mapping
+from epilab.model.declaration import as_mapping
 
 _DUPLICATES = ("first", "last", "sum")
 _COORDINATES = ("lat", "long")

@@ -18,7 +18,7 @@ from epilab.data.likelihood import Likelihood
 from epilab.data.spans import labels_of
 from epilab.data.timing import MAX_VALUES, Span, Timing
 from epilab.errors import EpilabError, EpilabWarning, finite, unknown, whole
-from epilab.model.model import as_mapping
+from epilab.model.declaration import as_mapping
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.model.varying import Schedule

@@ -1,23 +1,17 @@
 """Whether a scenario's numbers make sense in its model."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import sympy as sp
 
 from epilab.errors import EpilabError
+from epilab.model.declaration import Declaration
 from epilab.model.numeric import Array
 from epilab.model.positivity import apart, is_net, levels, reverses, signed
-
-if TYPE_CHECKING:
-    from epilab.model.model import Model
-    from epilab.model.scenario import Scenario
-    from epilab.model.terms import Term
+from epilab.model.scenario_like import ScenarioLike
+from epilab.model.terms import Term
 
 
-def check(scenario: Scenario) -> None:
+def check(scenario: ScenarioLike) -> None:
     """Refuse negative flows, sizes that are not finite, and jumps that take everybody."""
     start = scenario.start
     inside = np.where(start != 0, start, 1e-6 * (np.abs(start).max() or 1.0))  # not quite empty
@@ -26,7 +20,7 @@ def check(scenario: Scenario) -> None:
     _check_noise(scenario, inside)
 
 
-def _check_flows(scenario: Scenario, inside: Array) -> None:
+def _check_flows(scenario: ScenarioLike, inside: Array) -> None:
     flows = scenario.model.transfers
     rates = scenario.model.evaluator(flow.size for flow in flows)
     # A rate such as r*S*(1 - S/K) may be negative in places, but not everywhere.
@@ -44,7 +38,7 @@ def _check_flows(scenario: Scenario, inside: Array) -> None:
             )
 
 
-def _runs_both_ways(model: Model, flow: Term) -> bool:
+def _runs_both_ways(model: Declaration, flow: Term) -> bool:
     """Whether it is a balance, pulls a variable back to a mean, or follows one below zero."""
     ends = {end for end, _ in flow.ends}
     reverts = ends <= apart(model) and any(
@@ -54,7 +48,7 @@ def _runs_both_ways(model: Model, flow: Term) -> bool:
     return reverts or is_net(flow) or ends <= levels(model) or reverses(flow, free)
 
 
-def _check_noise(scenario: Scenario, inside: Array) -> None:
+def _check_noise(scenario: ScenarioLike, inside: Array) -> None:
     for driver in scenario.drivers:
         sizes = scenario.model.evaluator(t.size for t in driver.terms)(inside, scenario.values)
         for term, size in zip(driver.terms, sizes, strict=True):
@@ -81,7 +75,7 @@ def _check_noise(scenario: Scenario, inside: Array) -> None:
                 )
 
 
-def _given(scenario: Scenario, expr: sp.Expr) -> str:
+def _given(scenario: ScenarioLike, expr: sp.Expr) -> str:
     used = {str(symbol) for symbol in expr.free_symbols}
     values = [f"{name} = {value:g}" for name, value in scenario.params.items() if name in used]
     return f" with {', '.join(values)}" if values else ""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epilab.errors import EpilabError
+from epilab.model.declaration import Declaration
 from epilab.model.measures import Poisson
-from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.terms import Driver
 
@@ -22,7 +22,7 @@ class JumpLaw:
     shapes: Array
 
 
-def jump_law(model: Model, driver: Driver, params: Mapping[str, float]) -> JumpLaw:
+def jump_law(model: Declaration, driver: Driver, params: Mapping[str, float]) -> JumpLaw:
     """Tabulate a clock's jumps, and refuse them unless they are square-integrable."""
     used = {str(symbol) for term in driver.terms for symbol in term.shape.free_symbols}
     if isinstance(driver.measure, Poisson):
@@ -32,7 +32,7 @@ def jump_law(model: Model, driver: Driver, params: Mapping[str, float]) -> JumpL
 
 
 @functools.lru_cache(maxsize=32)
-def _tabulate(model: Model, driver: Driver, values: tuple[float, ...]) -> JumpLaw:
+def _tabulate(model: Declaration, driver: Driver, values: tuple[float, ...]) -> JumpLaw:
     assert driver.measure is not None
     marks, rates = driver.measure.table(dict(zip(model.parameters, values, strict=True)))
     shapes = model.evaluator(term.shape for term in driver.terms)((), np.array(values), z=marks)

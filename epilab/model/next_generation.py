@@ -1,26 +1,21 @@
 """The algebra of R0, after van den Driessche and Watmough (2002)."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
 from epilab.errors import EpilabError, unknown
 from epilab.model.deadline import within_time
+from epilab.model.declaration import Declaration
 from epilab.model.terms import Term, read_ends
-
-if TYPE_CHECKING:
-    from epilab.model.model import Model
 
 _NUMBER_INSTEAD = "el.r0(scenario) gives its value."
 _NO_SHORT_FORMULA = f"R0 has no short formula here. {_NUMBER_INSTEAD}"
 _MOST_GROUPS = 8  # compartments that new cases enter
 
 
-def infections(model: Model) -> list[Term]:
+def infections(model: Declaration) -> list[Term]:
     """The flows that count as new cases: those that the model names, or else all `entries`."""
     if not model.infections:
         return entries(model)
@@ -33,14 +28,14 @@ def infections(model: Model) -> list[Term]:
     return [flow for flow in choices if (flow.source, flow.target) in named]
 
 
-def entries(model: Model) -> list[Term]:
+def entries(model: Declaration) -> list[Term]:
     """The flows that enter the infected compartments from any other, or from outside."""
     return [
         f for f in model.transfers if f.target in model.infected and f.source not in model.infected
     ]
 
 
-def doubt(model: Model) -> str:
+def doubt(model: Declaration) -> str:
     """Which flows R0 counted, if one of them may be shedding and not a new case. Else nothing."""
     counted = list(dict.fromkeys(flow.name for flow in entries(model)))
     from_people = [name for name in counted if not name.startswith("->")]
@@ -54,7 +49,7 @@ def doubt(model: Model) -> str:
 
 
 @functools.lru_cache(maxsize=128)
-def tallies(model: Model) -> frozenset[str]:
+def tallies(model: Declaration) -> frozenset[str]:
     """The uninfected compartments that nothing else depends on, such as the dead or a counter."""
     felt = {str(symbol) for flow in model.transfers for symbol in flow.size.free_symbols}
     for term in (term for driver in model.drivers for term in driver.terms):
@@ -62,13 +57,13 @@ def tallies(model: Model) -> frozenset[str]:
     return frozenset(model.compartments) - felt - set(model.infected)
 
 
-def check_infected(model: Model) -> None:
+def check_infected(model: Declaration) -> None:
     """Refuse a model that does not say who is infected."""
     if not model.infected:
         raise EpilabError("Say which compartments carry the infection, as in infected=['I'].")
 
 
-def acts_without_cases(model: Model, term: Term) -> EpilabError:
+def acts_without_cases(model: Declaration, term: Term) -> EpilabError:
     """The error for a term that moves the infected even when there are none."""
     if term not in model.transfers:
         cause = "acts when there are no cases."
@@ -90,7 +85,7 @@ def not_linear() -> EpilabError:
     )
 
 
-def without_infection(model: Model, expr: sp.Expr) -> sp.Expr:
+def without_infection(model: Declaration, expr: sp.Expr) -> sp.Expr:
     """`expr` as the infected compartments become empty. Parameters count as positive."""
     empty = {sp.Symbol(name): sp.S.Zero for name in model.infected}
     for step in expr.atoms(sp.Heaviside):  # the slope of min or max, where its two sides meet
@@ -108,7 +103,7 @@ def without_infection(model: Model, expr: sp.Expr) -> sp.Expr:
 
 
 @functools.lru_cache(maxsize=128)
-def matrices(model: Model) -> tuple[sp.Matrix, sp.Matrix]:
+def matrices(model: Declaration) -> tuple[sp.Matrix, sp.Matrix]:
     """F (new cases) and V (every other change), in terms of the uninfected compartments."""
     check_infected(model)
     if model.seasonal:
@@ -122,14 +117,14 @@ def matrices(model: Model) -> tuple[sp.Matrix, sp.Matrix]:
     return _while_rare(model, new), -_while_rare(model, others)
 
 
-def r0_formula(model: Model) -> sp.Expr:
+def r0_formula(model: Declaration) -> sp.Expr:
     """The spectral radius of F V^-1 at the disease-free state, or a refusal within seconds."""
     if len({flow.target for flow in infections(model)}) > _MOST_GROUPS:
         raise EpilabError(_NO_SHORT_FORMULA)
     return within_time("Finding a formula for R0", lambda: _radius(model), _NUMBER_INSTEAD)
 
 
-def _while_rare(model: Model, flows: list[Term]) -> sp.Matrix:
+def _while_rare(model: Declaration, flows: list[Term]) -> sp.Matrix:
     """The matrix by which some flows act on the infected while they are rare."""
     matrix = sp.zeros(len(model.infected))
     for flow in flows:
@@ -146,7 +141,7 @@ def _while_rare(model: Model, flows: list[Term]) -> sp.Matrix:
     return matrix
 
 
-def _radius(model: Model) -> sp.Expr:
+def _radius(model: Declaration) -> sp.Expr:
     gains, losses = matrices(model)
     rows = [i for i in range(gains.rows) if any(gains.row(i))]
     if not rows:
@@ -181,7 +176,7 @@ def _radius(model: Model) -> sp.Expr:
     return sp.Max(*radii)
 
 
-def _disease_free_formulas(model: Model) -> dict[sp.Symbol, sp.Expr]:
+def _disease_free_formulas(model: Declaration) -> dict[sp.Symbol, sp.Expr]:
     """The disease-free state, as far as the parameters fix it.
 
     Compartments that only the infection fills are empty. In a closed population the others

@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import sympy as sp
 
+from epilab.model.declaration import Declaration
 from epilab.model.intervals import Bounds, bounds
-from epilab.model.model import Model
 from epilab.model.terms import Driver, Term
 
 
-def leaks(model: Model, drivers: Iterable[Driver]) -> list[tuple[str, Term]]:
+def leaks(model: Declaration, drivers: Iterable[Driver]) -> list[tuple[str, Term]]:
     """Each term that can take people from an empty compartment, with that compartment."""
     found = [(flow.source, flow) for flow in model.transfers if flow.source and not is_net(flow)]
     found += [(end, term) for driver in drivers for term in driver.terms for end, _ in term.ends]
@@ -19,7 +19,7 @@ def leaks(model: Model, drivers: Iterable[Driver]) -> list[tuple[str, Term]]:
 
 
 @functools.lru_cache(maxsize=128)
-def signed(model: Model, drivers: tuple[Driver, ...]) -> frozenset[str]:
+def signed(model: Declaration, drivers: tuple[Driver, ...]) -> frozenset[str]:
     """The compartments that leak, and those that a flow can overdraw as a result."""
     names: set[str] = set()
     found = {end for end, _ in leaks(model, drivers)}
@@ -34,7 +34,7 @@ def signed(model: Model, drivers: tuple[Driver, ...]) -> frozenset[str]:
 
 
 @functools.lru_cache(maxsize=128)
-def apart(model: Model) -> frozenset[str]:
+def apart(model: Declaration) -> frozenset[str]:
     """The uninfected compartments that nothing joins to another, such as a rate that wanders."""
     terms = [*model.transfers, *(term for driver in model.drivers for term in driver.terms)]
     joined = {end for term in terms if len(term.ends) == 2 for end, _ in term.ends}
@@ -42,7 +42,7 @@ def apart(model: Model) -> frozenset[str]:
 
 
 @functools.lru_cache(maxsize=128)
-def levels(model: Model) -> frozenset[str]:
+def levels(model: Declaration) -> frozenset[str]:
     """The variables that are plainly no head counts: apart, and taken below zero by noise."""
     terms = [term for driver in model.drivers for term in driver.terms]
     shaken = {end for term in terms for end, _ in term.ends if not term.vanishes_with(end)}
@@ -50,7 +50,7 @@ def levels(model: Model) -> frozenset[str]:
 
 
 @functools.lru_cache(maxsize=128)
-def never_filled(model: Model, empty: frozenset[str]) -> frozenset[str]:
+def never_filled(model: Declaration, empty: frozenset[str]) -> frozenset[str]:
     """Those of the `empty` compartments that no flow can ever change."""
     zeros = {sp.Symbol(name): sp.S.Zero for name in empty}
     changed = {

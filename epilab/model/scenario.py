@@ -11,10 +11,11 @@ import numpy as np
 
 from epilab.errors import EpilabError, finite, nearest, positive, unknown, whole
 from epilab.model import admissible, typeset
+from epilab.model.declaration import as_mapping
 from epilab.model.expression import as_product
 from epilab.model.frozen import FrozenDict
 from epilab.model.jump_law import JumpLaw, jump_law
-from epilab.model.model import Model, as_mapping
+from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.positivity import signed
 from epilab.model.terms import Driver

@@ -1,24 +1,19 @@
 """Names, equations and values as a reader expects to see them."""
 
-from __future__ import annotations
-
 import html
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
+from epilab.model.declaration import Declaration
 from epilab.model.expression import MARK, parse
 from epilab.model.measures import Poisson, Stable
+from epilab.model.scenario_like import ScenarioLike
+from epilab.model.terms import Driver, Term
 from epilab.model.varying import Schedule
-
-if TYPE_CHECKING:
-    from epilab.model.model import Model
-    from epilab.model.scenario import Scenario
-    from epilab.model.terms import Driver, Term
 
 MAX_EQUATIONS = 40
 
@@ -33,7 +28,7 @@ def symbol(name: str) -> str:
     return str(_GREEK.get(stem, stem)) + tail
 
 
-def latex(expr: sp.Expr, model: Model) -> str:
+def latex(expr: sp.Expr, model: Declaration) -> str:
     """LaTeX for an expression, with parameters before compartments in each product."""
     order = [*model.parameters, str(MARK), "t", *model.compartments, *model.define]
     used = {str(name) for name in expr.free_symbols}
@@ -42,7 +37,7 @@ def latex(expr: sp.Expr, model: Model) -> str:
     return str(sp.latex(expr.xreplace(ranked), symbol_names=names, order="old", ln_notation=True))
 
 
-def equations(model: Model, drivers: Sequence[Driver]) -> str:
+def equations(model: Declaration, drivers: Sequence[Driver]) -> str:
     """The model's equations with the given sources of noise, as displayed LaTeX."""
     if len(model.compartments) > MAX_EQUATIONS:
         count = len(model.compartments)
@@ -92,7 +87,7 @@ def sharing(drivers: Sequence[Driver]) -> list[str]:
     ]
 
 
-def table(scenario: Scenario) -> str:
+def table(scenario: ScenarioLike) -> str:
     """A scenario's values, with their meanings and sources, as HTML."""
     entries = [(symbol(name), name, value) for name, value in scenario.params.items()]
     entries += [(f"{symbol(name)}(0)", name, value) for name, value in scenario.initial.items()]
@@ -121,7 +116,7 @@ def table(scenario: Scenario) -> str:
     return f'<b>{html.escape(caption)}</b><table style="margin-left:0">{body}</table>{notes}'
 
 
-def _value(scenario: Scenario, name: str, value: float | Schedule) -> str:
+def _value(scenario: ScenarioLike, name: str, value: float | Schedule) -> str:
     if isinstance(value, Schedule):
         pairs = zip(value.times, value.values, strict=True)
         return ", ".join(f"{level:.9g} from t = {time:g}" for time, level in pairs)
@@ -163,14 +158,14 @@ def _rate(measure: Poisson | Stable) -> str:
     return _latex_name(measure.rate) if isinstance(measure.rate, str) else f"{measure.rate:g}"
 
 
-def _signed(model: Model, sign: int, size: sp.Expr) -> tuple[str, str]:
+def _signed(model: Declaration, sign: int, size: sp.Expr) -> tuple[str, str]:
     if size.is_Mul and size.could_extract_minus_sign():
         sign, size = -sign, -size
     text = latex(size, model)
     return "+" if sign > 0 else "-", rf"\left({text}\right)" if size.is_Add else text
 
 
-def _signed_sum(model: Model, terms: Sequence[Term], name: str) -> str:
+def _signed_sum(model: Declaration, terms: Sequence[Term], name: str) -> str:
     parts = [(sign, term) for term in terms for end, sign in term.ends if end == name]
     parts.sort(key=lambda part: -part[0])
     text = " ".join(" ".join(_signed(model, sign, term.written)) for sign, term in parts)

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from epilab.errors import EpilabError, unknown, whole
-from epilab.model.model import as_mapping
+from epilab.model.declaration import as_mapping
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.simulation.ensemble import Ensemble
 from epilab.simulation.simulate import METHODS, simulate

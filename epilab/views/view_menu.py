@@ -8,7 +8,8 @@ import ipywidgets as widgets
 import numpy as np
 
 from epilab.errors import EpilabError, positive, unknown
-from epilab.model.model import Model, as_mapping
+from epilab.model.declaration import as_mapping
+from epilab.model.model import Model
 from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
 from epilab.views import ranges, style
