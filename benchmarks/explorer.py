@@ -36,7 +36,10 @@ INTERACT = """
 import io
 import ipywidgets
 from IPython.display import Image, display
-from epilab.views import figure, screen, study, verdict
+from epilab.plots import figure
+from epilab.plots import screen
+from epilab.plots import study
+from epilab.plots import verdict
 
 def rival(explorer):
     start, paths, seed = explorer.scenario, explorer.run.paths, explorer.run.seed

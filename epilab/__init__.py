@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from epilab.data.download import download_cases
     from epilab.data.fitting import expected_counts, fit
     from epilab.papers._audit import audit
+    from epilab.plots import plot
+    from epilab.plots.diagram import diagram
     from epilab.simulation.simulate import simulate
     from epilab.simulation.solve import solve
     from epilab.simulation.sweep import sweep
@@ -25,12 +27,10 @@ if TYPE_CHECKING:
     from epilab.theory.equilibria import equilibria
     from epilab.theory.estimate import mean
     from epilab.theory.reproduction import sensitivity
-    from epilab.views import plot
-    from epilab.views.diagram import diagram
-    from epilab.views.editor import edit
-    from epilab.views.explorer import explore
-    from epilab.views.hand_fit import fit_by_hand
-    from epilab.views.upload import upload
+    from epilab.widgets.editor import edit
+    from epilab.widgets.explorer import explore
+    from epilab.widgets.hand_fit import fit_by_hand
+    from epilab.widgets.upload import upload
 
 __version__ = "0.1.0"
 
@@ -85,12 +85,12 @@ _LAZY = {
     "download_cases": "data.download:download_cases",
     "fit": "data.fitting:fit",
     "expected_counts": "data.fitting:expected_counts",
-    "diagram": "views.diagram:diagram",
-    "edit": "views.editor:edit",
-    "explore": "views.explorer:explore",
-    "fit_by_hand": "views.hand_fit:fit_by_hand",
-    "upload": "views.upload:upload",
-    "plot": "views.plot:",
+    "diagram": "plots.diagram:diagram",
+    "edit": "widgets.editor:edit",
+    "explore": "widgets.explorer:explore",
+    "fit_by_hand": "widgets.hand_fit:fit_by_hand",
+    "upload": "widgets.upload:upload",
+    "plot": "plots.plot:",
     "audit": "papers._audit:audit",
     "check": "course.check:check",
     "hint": "course.check:hint",

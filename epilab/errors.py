@@ -5,7 +5,9 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -24,19 +26,40 @@ def _plainly(message: Any, category: type[Warning], *place: Any, **line: Any) ->
     return _usually(message, category, *place, **line)
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 _warned: dict[Hashable, int] = {}
 _usually = warnings.formatwarning
 if "ipykernel" in sys.modules:
     warnings.formatwarning = _plainly
 
 
+def warn(message: str, depth: int = 2) -> None:
+    """Give an EpilabWarning at the stack level `depth`, or hand it to `collecting_warnings`."""
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(message, EpilabWarning, stacklevel=depth + 1)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather epilab's warnings as sentences. Other threads, and other warnings, are left alone."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
 def warn_once_a_cell(message: str, subject: Hashable, depth: int = 3) -> None:
     """Warn the user, if there is a message. A loop in a notebook hears of each subject once."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    cell = shell and shell.execution_count
+    cell = shell and _collected.get() is None and shell.execution_count
     if message and (not cell or _warned.get(subject) != cell):
         _warned.update({subject: cell} if cell else {})
-        warnings.warn(message, EpilabWarning, stacklevel=depth)
+        warn(message, depth)
 
 
 def nearest(name: object, known: Iterable[str]) -> str | None:

@@ -4,7 +4,7 @@ import pytest
 from matplotlib.patches import FancyBboxPatch
 
 import epilab as el
-from epilab.views.diagram import diagram
+from epilab.plots.diagram import diagram
 
 
 def deaths(names):

@@ -1,5 +1,7 @@
 """The examples in the docs run, and the links of the docs and the notebooks lead somewhere."""
 
+import ast
+import inspect
 import json
 import re
 from pathlib import Path
@@ -39,4 +41,8 @@ def test_links_lead_somewhere(path):
 
 @pytest.mark.parametrize("name", el.__all__)
 def test_public_names_have_a_docstring(name):
-    assert len(getattr(el, name).__doc__ or "") > 40
+    # A dataclass makes up a docstring from its signature, so read the one in the source.
+    written = ast.parse(inspect.getsource(value := getattr(el, name)))
+    assert (
+        len(ast.get_docstring(written if inspect.ismodule(value) else written.body[0]) or "") > 40
+    )

@@ -13,7 +13,7 @@ import epilab as el
 from epilab.model.expression import parse
 from epilab.model.from_text import from_text
 from epilab.model.to_text import to_text
-from epilab.views.recipe import recipe
+from epilab.widgets.show_code import code_for
 
 read = el.Model.from_equations
 
@@ -193,7 +193,7 @@ def test_stratonovich_and_infections_are_carried_everywhere():
     assert model.infections == ("S -> I",)
     assert from_text(to_text(scenario)) == pickle.loads(pickle.dumps(scenario)) == scenario
     assert r"\circ dB" in model._repr_latex_()
-    code = recipe(el.simulate(scenario, paths=2, points=3, seed=1))
+    code = code_for(el.simulate(scenario, paths=2, points=3, seed=1))
     assert "stratonovich=True" in code
     assert "infections=['S -> I']" in code
 

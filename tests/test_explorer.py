@@ -13,9 +13,9 @@ from PIL import Image
 from scipy import stats
 
 import epilab as el
-from epilab.views import explorer as explorer_module
-from epilab.views.figure import Picture
-from epilab.views.verdict import verdict
+from epilab.plots.figure import Picture
+from epilab.plots.verdict import verdict
+from epilab.widgets import explorer as explorer_module
 
 SCENARIOS = el.papers.tesfay.scenarios
 EXTINCTION = SCENARIOS["extinction"].replace(t_end=100)
@@ -267,7 +267,7 @@ def test_a_model_without_theory_or_positivity_is_still_explored():
 
 def test_the_outputs_are_a_widget_and_a_still_with_no_text(monkeypatch):
     shown = []
-    monkeypatch.setattr("epilab.views.live.display", lambda *a, **k: shown.append((*a, k)))
+    monkeypatch.setattr("epilab.widgets.live.display", lambda *a, **k: shown.append((*a, k)))
     explore()._ipython_display_()
     assert [list(data) for data, _ in shown] == [
         ["text/html"],

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import epilab as el
-from epilab.views.screen import Screen
-from epilab.views.settings import PATHS
+from epilab.plots.screen import Screen
+from epilab.plots.settings import PATHS
 
 LESSONS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
 

@@ -9,7 +9,7 @@ from IPython.core.formatters import DisplayFormatter
 from PIL import Image
 
 import epilab as el
-from epilab.views import plot, style
+from epilab.plots import plot, style
 
 # With S held at 1, I is geometric Brownian motion: ln I has the slope beta - gamma - sigma^2/2.
 MODEL = el.Model(

@@ -5,12 +5,12 @@ import pytest
 from PIL import Image
 
 import epilab as el
-from epilab.views import threshold_map
-from epilab.views.raster import png
-from epilab.views.screen import Screen
-from epilab.views.state_views import Distribution, Phase
-from epilab.views.study import Study
-from epilab.views.time_views import Averages, Extinct, Growth, Paths
+from epilab.plots import threshold_map
+from epilab.plots.raster import png
+from epilab.plots.screen import Screen
+from epilab.plots.state_views import Distribution, Phase
+from epilab.plots.study import Study
+from epilab.plots.time_views import Averages, Extinct, Growth, Paths
 
 # With S held at 1, I is geometric Brownian motion.
 MODEL = el.Model(

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from epilab.course import sheets
+from epilab import sheets
 from epilab.course.exercise import Blank, Exercise, is_blank
 from epilab.errors import EpilabError, unknown, whole
 from epilab.model.frozen import FrozenDict

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import psutil
 
-import epilab
 
 _SETTINGS = {
     "MPLBACKEND": "agg",
@@ -68,7 +67,7 @@ def _start(folder: Path) -> psutil.Popen:
     (folder / "temp").mkdir()
     private = dict.fromkeys(["IPYTHONDIR", "TEMP", "TMP", "TMPDIR"], str(folder / "temp"))
     # The worker uses this very copy of epilab, whether or not it is the installed one.
-    search = [str(Path(epilab.__file__).parent.parent), os.environ.get("PYTHONPATH")]
+    search = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]
     private["PYTHONPATH"] = os.pathsep.join(filter(None, search))
     if cache := os.environ.get("EPILAB_CACHE"):
         private["EPILAB_CACHE"] = str(Path(cache).absolute())

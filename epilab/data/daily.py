@@ -1,19 +1,17 @@
 """Reporting a series' gaps and corrections, and the step from totals to counts."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from epilab.data.spans import labels_of, spans_of
-from epilab.errors import EpilabError, EpilabWarning, unknown
+from epilab.errors import EpilabError, unknown, warn
 
 
 def report(series: pd.Series, notes: list[str], depth: int = 3) -> pd.Series:
     """Keep the notes with the series, and tell the user."""
     series.attrs["notes"] = notes
     if notes:
-        warnings.warn(" ".join(notes), EpilabWarning, stacklevel=depth)
+        warn(" ".join(notes), depth=depth)
     return series
 
 

@@ -2,7 +2,6 @@
 
 import http.client
 import urllib.request
-import warnings
 from typing import NamedTuple
 
 import pandas as pd
@@ -11,7 +10,7 @@ from epilab.cache import cache_folder, store
 from epilab.data.cases import read_cases
 from epilab.data.cells import MAX_BYTES
 from epilab.data.layout import key
-from epilab.errors import EpilabError, EpilabWarning, unknown
+from epilab.errors import EpilabError, unknown, warn
 
 TIMEOUT = 30  # seconds of silence
 
@@ -72,9 +71,7 @@ def download_cases(place: str, *, refresh: bool = False, mirror: str | None = No
         try:
             store(path, data)
         except OSError as error:
-            warnings.warn(
-                f"The download could not be cached: {error}.", EpilabWarning, stacklevel=2
-            )
+            warn(f"The download could not be cached: {error}.", depth=2)
     series.attrs["credit"] = publisher.credit
     print(f"Data: {publisher.credit}.")
     return series

@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import functools
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +16,13 @@ from epilab.data.curves import REPORTING, Curves
 from epilab.data.likelihood import Likelihood
 from epilab.data.spans import labels_of
 from epilab.data.timing import MAX_VALUES, Span, Timing
-from epilab.errors import EpilabError, EpilabWarning, finite, unknown, whole
+from epilab.errors import (
+    EpilabError,
+    finite,
+    unknown,
+    warn,
+    whole,
+)
 from epilab.model.declaration import as_mapping
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario, as_scenario
@@ -178,7 +183,7 @@ def fit(
     table = _table(likelihood, series, np.vstack(ends))
     cautions = [*_doubts(likelihood, ends, intervals), *_misfits(table, curves)]
     for caution in cautions:
-        warnings.warn(caution, EpilabWarning, stacklevel=2)
+        warn(caution, depth=2)
     sources = {name: "fitted" for name in ranges if not curves.is_reporting(name)}
     fitted = _with(scenario, estimates).replace(t_end=curves.scenario.t_end, sources=sources)
     return Fit(

@@ -1,7 +1,6 @@
 """Placing a series of counts on a model's clock: a size at a time, and a flow over a span."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from epilab.data.spans import DAYS_IN, Spans, elapsed, spans_of
-from epilab.errors import EpilabError, EpilabWarning, finite, positive, unknown
+from epilab.errors import (
+    EpilabError,
+    finite,
+    positive,
+    unknown,
+    warn,
+)
 from epilab.model.model import Model
 from epilab.model.numeric import Array
 
@@ -112,11 +117,10 @@ def _model_unit(model: Model, converting: bool) -> str:
     units = " ".join(model.describe(name)[1] for name in model.parameters)
     of_rates = set(re.findall(rf"(?:per |/){_UNIT}\b", units))
     if converting and (unit not in ("", "d") or (of_rates and "day" not in of_rates)):
-        warnings.warn(
+        warn(
             "The model's time is taken to be in days, though its units suggest otherwise. State "
             f"it, as in about={{'t': 'time [weeks]'}}. The choices are: {'s, '.join(DAYS_IN)}s.",
-            EpilabWarning,
-            stacklevel=6,
+            depth=6,
         )
     return "day"
 

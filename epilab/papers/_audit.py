@@ -3,14 +3,13 @@
 import html
 import itertools
 import math
-import warnings
 from collections import Counter
 from typing import Any
 
 import pandas as pd
 
 from epilab import papers
-from epilab.errors import EpilabWarning, unknown
+from epilab.errors import collecting_warnings, unknown
 from epilab.papers._claims import (
     INFERRED,
     MAJOR,
@@ -45,8 +44,7 @@ def audit(paper: str | None = None) -> pd.DataFrame:
     """
     if paper is not None and paper not in papers.names():
         raise unknown("paper", paper, papers.names())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EpilabWarning)  # some claims are about such models
+    with collecting_warnings():  # some claims are about such models
         rows = [
             (name, *claim.check())
             for name in ([paper] if paper else papers.names())
@@ -113,7 +111,8 @@ _HEADINGS = {"Where": 13, "Claim": 43, "Printed": 13, "Computed": 15, "Verdict":
 
 def _by_importance(table: pd.DataFrame) -> str:
     """The findings that change a model or a conclusion in the open, and all else folded away."""
-    major, smaller = [], []
+    major: list[str] = []
+    smaller: list[str] = []
     for first, rows in findings(table):
         title, effect = html.escape(first.finding), html.escape(first.effect)
         weight = "" if first.weight == MAJOR else f" ({first.weight})"

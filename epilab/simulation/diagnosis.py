@@ -1,12 +1,11 @@
 """Telling the user when a model is not positive, and where a run went wrong."""
 
 import functools
-import warnings
 
 import numpy as np
 import sympy as sp
 
-from epilab.errors import EpilabError, EpilabWarning
+from epilab.errors import EpilabError, warn
 from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.positivity import apart, leaks, levels, signed
@@ -34,7 +33,7 @@ def warn_unless_positive(scenario: Scenario) -> None:
 def _warn(names: list[str], cause: str) -> None:
     listed = " and ".join(dict.fromkeys(names))
     message = f"{listed} can go negative, since {cause}. It is simulated as written."
-    warnings.warn(message, EpilabWarning, stacklevel=4)
+    warn(message, depth=4)
 
 
 def _when_empty(scenario: Scenario, name: str, term: Term) -> Array:
@@ -55,11 +54,10 @@ def _warn_of_powers(scenario: Scenario) -> None:
     """A flow such as X^p is taken to vanish with X, which it does not if p is 0 or less."""
     for name, flow in _powered(scenario.model):
         if (_when_empty(scenario, name, flow) > 0).any():
-            warnings.warn(
+            warn(
                 f"With these parameters {flow.label} does not vanish when {name} is 0, so the run "
                 f"cannot be trusted once {name} is empty.",
-                EpilabWarning,
-                stacklevel=4,
+                depth=4,
             )
 
 

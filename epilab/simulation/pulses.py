@@ -6,13 +6,12 @@ found however narrow it is.
 """
 
 import functools
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import sympy as sp
 
-from epilab.errors import EpilabError, EpilabWarning
+from epilab.errors import EpilabError, warn
 from epilab.model.expression import TIME
 from epilab.model.intervals import Bounds, combine
 from epilab.model.numeric import Array
@@ -40,11 +39,10 @@ def cells(scenario: Scenario, values: Iterable[Array] | None = None) -> Array:
         return np.empty((2, 0))
     used = {symbol.name for function in functions for symbol in function.free_symbols}
     if dated := _dated_by(functions, model.compartments):
-        warnings.warn(
+        warn(
             f"The timing of a rate depends on {dated}, so a short pulse in it could be missed. "
             "Check the result against el.simulate with a dt shorter than the pulse.",
-            EpilabWarning,
-            stacklevel=2,
+            depth=2,
         )
     start = [(name, size or 1e-6) for name, size in scenario.initial.items() if name in used]
     rows = [setting.values for setting in scenario.settings] if values is None else values
@@ -140,10 +138,9 @@ def _halve(
             starts, ends, halvings = starts[~wide], ends[~wide], halvings[~wide]
             found = found[:, :, ~wide]
     if halvings.max() == MAX_HALVINGS:
-        warnings.warn(
+        warn(
             f"Near t = {starts[halvings.argmax()]:.6g}, a rate changes too suddenly to follow. A "
             "plain step does no harm, but a pulse so short is lost: widen it, or use el.Schedule.",
-            EpilabWarning,
-            stacklevel=2,
+            depth=2,
         )
     return np.array([starts, ends])[:, halvings > 0]

@@ -14,7 +14,7 @@ from epilab.errors import EpilabError
 from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
 from epilab.model.varying import Regimes, Schedule
-from epilab.views import style
+from epilab.plots import style
 
 HORIZON = "t_end"
 PATHS = "number of paths"  # no parameter can have this name

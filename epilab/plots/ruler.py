@@ -10,7 +10,7 @@ from matplotlib.ticker import NullLocator
 from matplotlib.transforms import IdentityTransform, ScaledTranslation
 
 from epilab.model.numeric import Array
-from epilab.views import style
+from epilab.plots import style
 
 LABEL_GAP = {"x": 0.25, "y": 0.53}  # inches from the axis to its label
 _TICK, _PAD, _SIZE = 3, 5.5, 9  # points

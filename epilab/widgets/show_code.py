@@ -16,7 +16,7 @@ _WORDS_ONLY = ("title", "sources", "about")  # these change no path
 _OWN_MARKS = "your_marks"
 
 
-def recipe(run: Ensemble) -> str:
+def code_for(run: Ensemble) -> str:
     """Code that needs nothing from the notebook, and leaves the same paths in `run`."""
     scenario = run.scenario
     known = [(_changes(base, scenario), name) for name, base in _published(scenario)]

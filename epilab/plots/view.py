@@ -16,9 +16,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from epilab.errors import EpilabError, finite, unknown, whole
 from epilab.model.model import Model
 from epilab.model.numeric import Array
-from epilab.views import style
-from epilab.views.legend import ANY_COLOUR
-from epilab.views.study import Study
+from epilab.plots import style
+from epilab.plots.legend import ANY_COLOUR
+from epilab.plots.study import Study
 
 A = TypeVar("A", bound=Artist)
 Names = str | Sequence[str] | None

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 from epilab.data.fitting import Interval, Trial
 from epilab.data.timing import Span
 from epilab.model.scenario import Scenario
-from epilab.views import lifetime, style
-from epilab.views.count_views import Comparison, Counts, Residuals
-from epilab.views.figure import DRAWING
-from epilab.views.knob import Knob
-from epilab.views.live import Live
-from epilab.views.screen import Screen, still
-from epilab.views.settings import settings
-from epilab.views.stylesheet import STYLESHEET
-from epilab.views.verdict import Verdict
+from epilab.plots import style
+from epilab.plots.count_views import Comparison, Counts, Residuals
+from epilab.plots.figure import DRAWING
+from epilab.plots.screen import Screen, still
+from epilab.plots.settings import settings
+from epilab.plots.verdict import Verdict
+from epilab.widgets import lifetime
+from epilab.widgets.knob import Knob
+from epilab.widgets.live import Live
+from epilab.widgets.stylesheet import STYLESHEET
 
 
 def fit_by_hand(

@@ -13,9 +13,10 @@ from epilab.data import cells
 from epilab.data.cases import CaseFile
 from epilab.data.daily import daily_counts
 from epilab.errors import EpilabError
-from epilab.views import lifetime, plot, style
-from epilab.views.live import Live, collecting_cautions
-from epilab.views.stylesheet import RULES
+from epilab.plots import plot, style
+from epilab.widgets import lifetime
+from epilab.widgets.live import Live, collecting_cautions
+from epilab.widgets.stylesheet import RULES
 
 ANY = "(any)"
 _UNDECIDED = {"work it out": None}

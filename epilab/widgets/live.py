@@ -1,7 +1,6 @@
 """What live widgets share: errors shown in place, and a still picture for a saved notebook."""
 
 import html
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,10 +8,10 @@ from typing import Any
 import ipywidgets as widgets
 from IPython.display import display
 
-from epilab.errors import EpilabError, EpilabWarning
-from epilab.views import lifetime
-from epilab.views.figure import DRAWING
-from epilab.views.stylesheet import HIDE_DEAD_WIDGET, WIDGET_VIEW
+from epilab.errors import EpilabError, collecting_warnings
+from epilab.plots.figure import DRAWING
+from epilab.widgets import lifetime
+from epilab.widgets.stylesheet import HIDE_DEAD_WIDGET, WIDGET_VIEW
 
 
 class Live:
@@ -77,15 +76,6 @@ class Live:
 
 @contextmanager
 def collecting_cautions() -> Iterator[list[str]]:
-    """Draw under the lock, and gather epilab's warnings as sentences. Others pass through."""
-    cautions: list[str] = []
-    with DRAWING, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", EpilabWarning)
+    """Draw under the lock, and gather epilab's warnings as sentences."""
+    with DRAWING, collecting_warnings() as cautions:
         yield cautions
-    for warning in caught:
-        if not issubclass(warning.category, EpilabWarning):
-            warnings.warn_explicit(
-                warning.message, warning.category, warning.filename, warning.lineno
-            )
-        elif str(warning.message) not in cautions:
-            cautions.append(str(warning.message))

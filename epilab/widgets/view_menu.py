@@ -12,16 +12,17 @@ from epilab.model.declaration import as_mapping
 from epilab.model.model import Model
 from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
-from epilab.views import ranges, style
-from epilab.views.knob import Knob
-from epilab.views.ranges import Range
-from epilab.views.screen import Choice
-from epilab.views.settings import settings
-from epilab.views.state_views import Distribution, Phase
-from epilab.views.study import total_name
-from epilab.views.threshold_map import ThresholdMap
-from epilab.views.time_views import Averages, Extinct, Growth, Paths
-from epilab.views.view import Names, View, chosen
+from epilab.plots import style
+from epilab.plots.screen import Choice
+from epilab.plots.settings import settings
+from epilab.plots.state_views import Distribution, Phase
+from epilab.plots.study import total_name
+from epilab.plots.threshold_map import ThresholdMap
+from epilab.plots.time_views import Averages, Extinct, Growth, Paths
+from epilab.plots.view import Names, View, chosen
+from epilab.widgets import ranges
+from epilab.widgets.knob import Knob
+from epilab.widgets.ranges import Range
 
 VIEWS: dict[str, type[View]] = {
     "paths": Paths,

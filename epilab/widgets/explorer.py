@@ -9,22 +9,23 @@ import ipywidgets as widgets
 from epilab.errors import EpilabError, unknown, whole
 from epilab.model.declaration import as_mapping
 from epilab.model.scenario import Scenario, as_scenario
+from epilab.plots import style
+from epilab.plots.figure import DRAWING
+from epilab.plots.screen import Screen, still
+from epilab.plots.settings import settings
+from epilab.plots.study import Study
+from epilab.plots.verdict import verdict
+from epilab.plots.view import Names
 from epilab.simulation.ensemble import Ensemble
 from epilab.simulation.simulate import METHODS, simulate
-from epilab.views import lifetime, style
-from epilab.views.controls import Controls
-from epilab.views.download import link
-from epilab.views.figure import DRAWING
-from epilab.views.live import Live, collecting_cautions
-from epilab.views.ranges import Sliders
-from epilab.views.recipe import recipe
-from epilab.views.screen import Screen, still
-from epilab.views.settings import settings
-from epilab.views.study import Study
-from epilab.views.stylesheet import STYLESHEET, WAITING
-from epilab.views.verdict import verdict
-from epilab.views.view import Names
-from epilab.views.view_menu import ViewMenu, Views
+from epilab.widgets import lifetime
+from epilab.widgets.controls import Controls
+from epilab.widgets.download import link
+from epilab.widgets.live import Live, collecting_cautions
+from epilab.widgets.ranges import Sliders
+from epilab.widgets.show_code import code_for
+from epilab.widgets.stylesheet import STYLESHEET, WAITING
+from epilab.widgets.view_menu import ViewMenu, Views
 
 MAX_WORK = 200_000_000  # path-steps in one update: a few seconds
 
@@ -234,7 +235,7 @@ class Explorer(Live):
 
     def _show_code(self) -> None:
         wanted = self.controls.show_code.value and self._shown
-        self.code.value = f"<pre>{html.escape(recipe(self.run))}</pre>" if wanted else ""
+        self.code.value = f"<pre>{html.escape(code_for(self.run))}</pre>" if wanted else ""
 
     def _offer(self, kind: str) -> None:
         """Hand the picture, or the run behind it, to the browser as a download."""

@@ -16,16 +16,17 @@ from epilab.model.next_generation import r0_formula
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.model.statements import LineError
 from epilab.model.to_text import to_text
+from epilab.plots import style
+from epilab.plots.diagram import diagram
 from epilab.theory.caveats import caveats
 from epilab.theory.equilibria import equilibria
 from epilab.theory.invasion import invasion_rate
 from epilab.theory.reproduction import r0
-from epilab.views import lifetime, style
-from epilab.views.diagram import diagram
-from epilab.views.explorer import Explorer, explore
-from epilab.views.live import Live
-from epilab.views.ranges import Range, read_sliders
-from epilab.views.stylesheet import EDITOR_STYLESHEET, SCROLL_HERE, WAITING
+from epilab.widgets import lifetime
+from epilab.widgets.explorer import Explorer, explore
+from epilab.widgets.live import Live
+from epilab.widgets.ranges import Range, read_sliders
+from epilab.widgets.stylesheet import EDITOR_STYLESHEET, SCROLL_HERE, WAITING
 
 LONGEST_FORMULA = 450  # characters of LaTeX
 MAX_EXPLORED = 40  # compartments, beyond which compiling would hold up Build

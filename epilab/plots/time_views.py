@@ -4,10 +4,10 @@ import numpy as np
 
 from epilab.errors import EpilabError, finite, positive
 from epilab.model.typeset import symbol
-from epilab.views import style
-from epilab.views.legend import ANY_COLOUR
-from epilab.views.study import Study, log_total, total_name
-from epilab.views.view import DASH_DOT, DASHED, DOTTED, Fan, Names, View, chosen
+from epilab.plots import style
+from epilab.plots.legend import ANY_COLOUR
+from epilab.plots.study import Study, log_total, total_name
+from epilab.plots.view import DASH_DOT, DASHED, DOTTED, Fan, Names, View, chosen
 
 
 class Paths(View):

@@ -6,10 +6,10 @@ import numpy as np
 
 from epilab.errors import EpilabError, finite, whole
 from epilab.model.typeset import symbol
-from epilab.views import style
-from epilab.views.legend import ANY_COLOUR
-from epilab.views.study import Study
-from epilab.views.view import DASHED, View, chosen_one, joined, quantiles, spread
+from epilab.plots import style
+from epilab.plots.legend import ANY_COLOUR
+from epilab.plots.study import Study
+from epilab.plots.view import DASHED, View, chosen_one, joined, quantiles, spread
 
 
 class Phase(View):

@@ -15,9 +15,9 @@ from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.model.terms import Driver, Term
-from epilab.views import style
-from epilab.views.diagram_layout import Ends, lay_out
-from epilab.views.figure import DRAWING, Picture
+from epilab.plots import style
+from epilab.plots.diagram_layout import Ends, lay_out
+from epilab.plots.figure import DRAWING, Picture
 
 _NOISE = "#6a3d9a"
 _GLYPHS = {

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from epilab.plots import style
+from epilab.plots.study import Study
 from epilab.theory.caveats import CLOSE, caveats, rate_at_start
 from epilab.theory.estimate import Estimate
-from epilab.views import style
-from epilab.views.study import Study
 
 FEW = 4
 

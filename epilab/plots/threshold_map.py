@@ -13,11 +13,11 @@ from epilab.errors import EpilabError, unknown
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
+from epilab.plots import style
+from epilab.plots.settings import settings
+from epilab.plots.study import Study
+from epilab.plots.view import DASHED, View
 from epilab.theory.invasion import invasion_rate
-from epilab.views import style
-from epilab.views.settings import settings
-from epilab.views.study import Study
-from epilab.views.view import DASHED, View
 
 MAX_CELLS = 10_000
 # The most values of a parameter on a live map, where the rate is exact and where it is simulated.

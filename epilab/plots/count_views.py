@@ -7,9 +7,9 @@ from epilab.data.spans import DAYS_IN
 from epilab.data.timing import Timing
 from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
-from epilab.views import style
-from epilab.views.study import Study
-from epilab.views.view import View
+from epilab.plots import style
+from epilab.plots.study import Study
+from epilab.plots.view import View
 
 DOTS = {"ls": "", "marker": "o", "ms": 4, "mew": 0, "alpha": 0.8}
 

@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
-from epilab.views import style
+from epilab.plots import style
 
 LOOK: dict[str, Any] = {
     "frameon": False,

@@ -16,15 +16,15 @@ from numpy.typing import ArrayLike
 from epilab.errors import EpilabError, finite, positive, whole
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.model.typeset import symbol
+from epilab.plots import style
+from epilab.plots.figure import Panel, Picture
+from epilab.plots.state_views import Distribution, Phase
+from epilab.plots.study import Study
+from epilab.plots.style import colour
+from epilab.plots.threshold_map import ThresholdMap
+from epilab.plots.time_views import Averages, Extinct, Growth, Paths
+from epilab.plots.view import Names, View, chosen_one
 from epilab.simulation.ensemble import Ensemble
-from epilab.views import style
-from epilab.views.figure import Panel, Picture
-from epilab.views.state_views import Distribution, Phase
-from epilab.views.study import Study
-from epilab.views.style import colour
-from epilab.views.threshold_map import ThresholdMap
-from epilab.views.time_views import Averages, Extinct, Growth, Paths
-from epilab.views.view import Names, View, chosen_one
 
 if TYPE_CHECKING:  # it loads pandas, which the other figures can do without
     from epilab.data.fitting import Fit
@@ -247,7 +247,7 @@ def fit(result: "Fit", *, log: bool = False, title: str | None = None) -> Pictur
     If the model is right, about 95% of the counts lie in the band, and the residuals show no runs.
     """
     from epilab.data.fitting import Fit
-    from epilab.views.count_views import Comparison, Counts, Residuals
+    from epilab.plots.count_views import Comparison, Counts, Residuals
 
     if not isinstance(result, Fit):
         raise EpilabError(f"Expected the result of el.fit, but got a {type(result).__name__}.")

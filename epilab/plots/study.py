@@ -1,13 +1,12 @@
 """A scenario with its run and what theory says of it: all that a view draws from."""
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from epilab.errors import EpilabError, EpilabWarning
+from epilab.errors import EpilabError, collecting_warnings
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
@@ -53,7 +52,7 @@ class Study:
             return None
         quiet = self.scenario.replace(white_noise=False, jumps=False, regimes=None)
         points = len(self.run.t)
-        with warnings.catch_warnings(action="ignore", category=EpilabWarning):  # the run gave them
+        with collecting_warnings():  # the run gave them
             return _if_any(lambda: simulate(quiet, paths=1, points=points, progress=False))
 
     @cached_property

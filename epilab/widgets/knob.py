@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
-from epilab.views.ranges import Range, spans_decades
+from epilab.widgets.ranges import Range, spans_decades
 
 NOTCHES = 100
 

@@ -17,7 +17,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from PIL import Image
 
-from epilab.views import legend, style
+from epilab.plots import legend, style
 
 PIXELS_PER_INCH = 96  # on the page; a picture holds more, so that it is sharp
 # Cells and widget callbacks may run on different threads, and matplotlib draws on one at a time.

@@ -8,11 +8,11 @@ import ipywidgets as widgets
 
 from epilab.errors import EpilabError, unknown, whole
 from epilab.model.scenario import Scenario
-from epilab.views import download, ranges
-from epilab.views.knob import Knob
-from epilab.views.ranges import Range, Sliders
-from epilab.views.settings import HORIZON, PATHS, Setting, is_time, settings, with_settings
-from epilab.views.view_menu import OVERVIEW, ViewMenu
+from epilab.plots.settings import HORIZON, PATHS, Setting, is_time, settings, with_settings
+from epilab.widgets import download, ranges
+from epilab.widgets.knob import Knob
+from epilab.widgets.ranges import Range, Sliders
+from epilab.widgets.view_menu import OVERVIEW, ViewMenu
 
 
 class Controls:

@@ -11,13 +11,13 @@ from matplotlib.text import Text
 from PIL import Image
 
 from epilab.errors import EpilabError, unknown
-from epilab.views import legend, style
-from epilab.views.figure import DRAWING, Picture, output
-from epilab.views.raster import Raster, png
-from epilab.views.ruler import LABEL_GAP, Ruler
-from epilab.views.study import Study
-from epilab.views.verdict import Verdict
-from epilab.views.view import View
+from epilab.plots import legend, style
+from epilab.plots.figure import DRAWING, Picture, output
+from epilab.plots.raster import Raster, png
+from epilab.plots.ruler import LABEL_GAP, Ruler
+from epilab.plots.study import Study
+from epilab.plots.verdict import Verdict
+from epilab.plots.view import View
 
 WIDTH, HEIGHT = 9.375, 3.3125  # inches: with its sliders, this fits a screen of 1366 x 768
 DENSITY = 2

@@ -1,1 +1,0 @@
-"""Figures, the flow diagram and the explorer."""
