@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import psutil
 
-
 _SETTINGS = {
     "MPLBACKEND": "agg",
     "PIP_NO_INDEX": "1",  # a leftover `%pip install` fetches nothing into the grader's Python
