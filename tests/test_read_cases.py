@@ -344,3 +344,11 @@ def test_differences_belong_to_their_spans(index, options, expected, dated):
     counts = el.daily_counts(pd.Series([1, 5, 11], times(index)), **options)
     assert list(counts.index) == times(expected)
     assert list(counts) == pytest.approx(list(expected.values()), nan_ok=True)
+
+
+def test_a_missing_week_is_the_only_warning(tmp_path):
+    path = tmp_path / "weeks.csv"
+    path.write_text("week_end,cases\n2020-03-07,1\n2020-03-14,5\n2020-03-28,9\n2020-04-04,2\n")
+    with pytest.warns(el.EpilabWarning) as caught:
+        el.read_cases(path)
+    assert [str(w.message) for w in caught] == ["There is no value in the week of 2020-03-21."]

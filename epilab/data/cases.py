@@ -287,7 +287,7 @@ def _times(
     if table.spelling is None:
         times = periods.as_index(list(dates.resolve(list(distinct), dayfirst).values()))
         weekly = re.search(r"\b(week|woche|semaine|semana)", table.header)
-        span = "week" if weekly and times.weekday.nunique() == 1 else None
+        span = "week" if weekly and times.day_of_week.nunique() == 1 else None
     else:
         times, span = periods.resolve(list(distinct), table.spelling, table.header, weeks, notes)
     return pd.Index(pd.Series(times).reindex(codes)), span
