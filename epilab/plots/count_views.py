@@ -1,48 +1,12 @@
 """Views of observed counts beside what a model expects of them."""
 
 import numpy as np
-import pandas as pd
 
-from epilab.data.spans import DAYS_IN
-from epilab.data.timing import Timing
-from epilab.model.scenario import Scenario
-from epilab.model.typeset import symbol
 from epilab.plots import style
-from epilab.plots.study import Study
+from epilab.plots.observed import Comparison
 from epilab.plots.view import View
 
 DOTS = {"ls": "", "marker": "o", "ms": 4, "mew": 0, "alpha": 0.8}
-
-
-class Comparison(Study):
-    """A scenario beside counts. `table` has the columns of `Fit.table`; the band is optional."""
-
-    def __init__(
-        self, scenario: Scenario, observe: str, table: pd.DataFrame, timing: Timing
-    ) -> None:
-        super().__init__(scenario)
-        self.observe, self.table, self.timing = observe, table[timing.known], timing
-        self.days = (timing.ends if timing.span == "since_last" else timing.starts)[timing.known]
-        margin = np.diff(self.days).min() / 2 if len(self.days) > 1 else 0.5
-        self.edges = self.days[0] - margin, self.days[-1] + margin
-
-    @property
-    def time_label(self) -> str:
-        """The label of the axis of time."""
-        if self.timing.origin != 0:
-            return style.literal(f"{self.timing.unit}s from {self.timing.origin_in_words}")
-        return style.time_label(self.model)
-
-    @property
-    def count_label(self) -> str:
-        """The label of the axis of counts."""
-        parts = [part.replace("→", "->").split("->") for part in self.observe.split("+")]
-        names = " + ".join(" → ".join(symbol(e.strip()) for e in ends).strip() for ends in parts)
-        if len(parts[0]) > 1:
-            span = self.timing.span
-            per = span if span in DAYS_IN or span[0].isdigit() else "span"
-            return f"{names} (people per {per})"
-        return f"{names} (people)" if parts[1:] else style.label(self.model, self.observe.strip())
 
 
 class Counts(View):

@@ -3,15 +3,20 @@
 import base64
 import html
 import io
+import math
 import textwrap
 import threading
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
+from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
@@ -24,7 +29,7 @@ PIXELS_PER_INCH = 96  # on the page; a picture holds more, so that it is sharp
 DRAWING = threading.RLock()
 
 
-class Panel(Axes):
+class CourseAxes(Axes):
     """Matplotlib axes whose titles, ticks and legends default to the house style."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -74,6 +79,40 @@ class Panel(Axes):
         return width, height
 
 
+class Note(Text):
+    """Plain words in the top right corner of some axes, or in their centre, made to fit them."""
+
+    def __init__(self, words: str, colour: str, ax: Axes, centred: bool) -> None:
+        x, y, across, up = (
+            (0.5, 0.5, "center", "center") if centred else (0.98, 0.99, "right", "top")
+        )
+        super().__init__(x, y, words, color=colour, ha=across, va=up, parse_math=False)
+        backing = {"fc": "white", "ec": "none", "alpha": 0.85, "pad": 2}
+        self.set(transform=ax.transAxes, bbox=backing, zorder=9, in_layout=False, fontsize=8.5)
+        self._words, self._ax, self._centred = words, ax, centred
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Draw the words: wrapped in the centre, and in smaller type in a narrow corner."""
+        inches = self._ax.bbox.width / self._ax.figure.dpi
+        if self._centred:
+            self.set_text(textwrap.fill(self._words, max(10, int(15 * inches))))
+        else:
+            self.set_fontsize(min(8.5, 125 * inches / max(map(len, self._words.split("\n")))))
+        super().draw(renderer)
+
+
+def show_bad_maths_as_typed(artist: Artist) -> None:
+    """Make any text within an artist plain, if matplotlib cannot read it as mathematics."""
+    for text in artist.findobj(Text):
+        if "$" in text.get_text() and text.get_parse_math():
+            try:
+                with DRAWING:
+                    for line in filter(is_math_text, text.get_text().split("\n")):
+                        MathTextParser("path").parse(line)
+            except (ValueError, RecursionError):
+                text.set_parse_math(False)
+
+
 class _Ticks(FuncFormatter):
     """Short labels, with the rounding error of a tick at zero removed."""
 
@@ -92,41 +131,56 @@ class Picture(Figure):
         super().__init__((width, height), density * PIXELS_PER_INCH, facecolor="white")
         self.agg = FigureCanvasAgg(self)
         self.description = ""
+        self.one_legend = False  # whether to join the panels' legends even if none repeats
         self._shared: Legend | None = None
+        self._foot = 0.0
 
     def add_panels(self, columns: int, rows: int = 1, **options: Any) -> list[Axes]:
         """Fill the figure with a grid of panels, and list them row by row."""
         self.set_layout_engine("constrained", w_pad=0.08, h_pad=0.06)
         grid = self.subplots(
-            rows, columns, squeeze=False, subplot_kw={"axes_class": Panel}, **options
+            rows, columns, squeeze=False, subplot_kw={"axes_class": CourseAxes}, **options
         )
         return list(grid.flat)
+
+    def keep_foot_clear(self, inches: float) -> None:
+        """Keep the panels and their legend above a strip at the foot."""
+        self._foot = inches / self.get_figheight()
 
     def draw(self, renderer: RendererBase) -> None:
         """Draw the figure, with long labels wrapped and repeated legends made one."""
         if self.get_constrained_layout():
-            panels = [ax for ax in self.axes if isinstance(ax, Panel)]
+            panels = [ax for ax in self.axes if isinstance(ax, CourseAxes)]
             self._share_legends(panels)
             for ax in panels:
-                label, letters = ax.yaxis.label, max(12, int(14 * (ax.cell()[1] - 0.9)))
+                label, letters = (
+                    ax.yaxis.label,
+                    max(12, int(14 * (ax.cell()[1] * (1 - self._foot) - 0.9))),
+                )
                 if not {"$", "\n"} & set(label.get_text()):
                     label.set_text(textwrap.fill(label.get_text(), letters))
+        show_bad_maths_as_typed(self)
         super().draw(renderer)
 
-    def _share_legends(self, panels: list[Panel]) -> None:
+    def _share_legends(self, panels: list[CourseAxes]) -> None:
         if self._shared in self.legends:
             self.legends.remove(self._shared)
         own = {ax: key for ax in panels if (key := ax.plain_legend) and key is ax.get_legend()}
         entries = [pair for ax in own for pair in zip(*ax.get_legend_handles_labels(), strict=True)]
         samples, clear = legend.merged(entries)
         share = clear and len(own) > 1 and len(samples) < len(entries) and not self.legends
+        share = share or (self.one_legend and bool(own))
         for key in own.values():
             key.set_visible(not share)
         if share:
             look = legend.LOOK | {"ncols": legend.columns(list(samples), self.get_figwidth() - 0.3)}
-            self._shared = self.legend(
-                samples.values(), samples, loc="outside lower center", **look
-            )
+            look["bbox_to_anchor"] = (0.5, self._foot)
+            self._shared = self.legend(samples.values(), samples, loc="lower center", **look)
+        engine = self.get_layout_engine()
+        if isinstance(engine, ConstrainedLayoutEngine) and (self._shared or self._foot):
+            rows = math.ceil(len(samples) / look["ncols"]) if share else 0
+            foot = self._foot + (0.19 * rows + 0.1 * share) / self.get_figheight()
+            engine.set(rect=(0, foot, 1, 1 - foot))
 
     def pixels(self) -> Image.Image:
         """What was last drawn."""

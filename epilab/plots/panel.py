@@ -16,6 +16,7 @@ class Axis:
         a live one may keep its old limits while these still fit them well.
     headroom: the share of the axis to keep clear at its upper end, for a `Text`.
     kind: Play runs along a "time" axis. A "hidden" one has no ticks, and cannot be zoomed.
+    ticks: "whole" keeps them to whole numbers, and "dates" reads values as days since 1970.
     """
 
     label: str
@@ -26,6 +27,7 @@ class Axis:
     exact: bool = False
     headroom: float = 0.0
     kind: Literal["number", "time", "hidden"] = "number"
+    ticks: Literal["any", "whole", "dates"] = "any"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,12 +37,16 @@ class Mark:
     colour: as "#rrggbb", for a light background. A dark theme lightens the ink and the greys.
     legend: its words in the legend, if it has any. Marks with the same words share an entry.
     name: what pointing calls its value, such as "median of I". With none, it is not read off.
+    outline: whether it is kept, in grey, when its run is pinned.
+    any_colour: whether its legend, such as "median", holds for marks of other colours too.
     """
 
     colour: str
     alpha: float = 1.0
     legend: str = ""
     name: str = ""
+    outline: bool = False
+    any_colour: bool = False
 
 
 @dataclass(frozen=True)

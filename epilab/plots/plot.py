@@ -17,7 +17,8 @@ from epilab.errors import EpilabError, finite, positive, whole
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.model.typeset import symbol
 from epilab.plots import style
-from epilab.plots.figure import Panel, Picture
+from epilab.plots.figure import CourseAxes as Panel
+from epilab.plots.figure import Picture
 from epilab.plots.state_views import Distribution, Phase
 from epilab.plots.study import Study
 from epilab.plots.style import colour

@@ -20,12 +20,16 @@ T = TypeVar("T")
 
 
 class Study:
-    """Each part is computed when first asked for. A part that theory cannot give is None."""
+    """Each part is computed when first asked for. A part that theory cannot give is None.
+
+    A `quick` study is for a live picture: a simulated rate takes fewer paths, and a map is coarser.
+    """
 
     def __init__(self, scenario: Scenario, run: Ensemble | None = None, quick: bool = False):
         self.scenario = scenario
         self.model = scenario.model
         self._run = run
+        self.quick = quick
         self.why_no_rate = ""
         self._rate_paths = 64 if quick else 256
 

@@ -2,8 +2,6 @@
 
 import math
 
-from matplotlib.colors import to_hex, to_rgb
-
 from epilab.model.model import Model
 from epilab.model.typeset import symbol
 from epilab.theory.estimate import decimal_places
@@ -41,10 +39,15 @@ def colour(compartment: str) -> str:
     return shade(base, (0.4, -0.2, 0.2, -0.55, -0.38)[sum(map(ord, rest)) % 5]) if rest else base
 
 
+def total_colour(compartments: tuple[str, ...]) -> str:
+    """The colour of a sum of infected compartments."""
+    return colour("I" if len(compartments) > 1 else compartments[0])
+
+
 def shade(base: str, amount: float) -> str:
     """A colour moved towards white (`amount` up to 1) or black (down to -1)."""
-    red, green, blue = (c + ((amount > 0) - c) * abs(amount) for c in to_rgb(base))
-    return to_hex((red, green, blue))
+    moved = (c + (255 * (amount > 0) - c) * abs(amount) for c in bytes.fromhex(base[1:]))
+    return "#" + bytes(map(round, moved)).hex()
 
 
 def number(value: float, digits: int = 3, signed: bool = False) -> str:
@@ -107,7 +110,7 @@ def per_time(model: Model) -> str:
 def time_label(model: Model) -> str:
     """The label of a time axis."""
     meaning, unit = model.describe("t")
-    return literal(f"{meaning if meaning and unit else 'time'} ({time_unit(model)})")
+    return f"{meaning if meaning and unit else 'time'} ({time_unit(model)})"
 
 
 def label(model: Model, *names: str) -> str:
@@ -115,7 +118,7 @@ def label(model: Model, *names: str) -> str:
     meaning, unit = model.describe(names[0])
     if len(names) > 1:
         units = {model.describe(name)[1] for name in names} - {""}
-        return literal(units.pop() if len(units) == 1 else "people")
+        return units.pop() if len(units) == 1 else "people"
     unit = unit or ("people" if names[0] in model.compartments else "")
     words = f"{meaning}, " if 0 < len(meaning) <= 28 else ""
-    return literal(words + symbol(names[0]) + (f" ({unit})" if unit else ""))
+    return words + symbol(names[0]) + (f" ({unit})" if unit else "")

@@ -1,0 +1,191 @@
+"""Views with time along the bottom: the paths, their growth and their averages."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epilab.errors import EpilabError, finite
+from epilab.model.numeric import Array
+from epilab.model.typeset import symbol
+from epilab.plots import parts, style
+from epilab.plots.compartments import Names, chosen
+from epilab.plots.panel import Line, Mark, Panel, Rule
+from epilab.plots.study import Study, log_total, total_name
+
+
+def paths(
+    study: Study,
+    compartments: Names = None,
+    log: bool = False,
+    samples: int | None = None,
+    band: float | None = 0.9,
+    centre: str | None = "median",
+    deterministic: bool = True,
+    series: tuple[str, str] | None = None,
+    title: str | None = None,
+) -> Panel:
+    """Sample paths, their band and their centre, beside the path without noise.
+
+    series: a label and a colour, for one run among several on the same axes.
+    """
+    run, model = study.run, study.model
+    names = chosen(model, compartments, model.compartments)
+    several = len(names) > 1
+    samples = (1 if several else 3) if samples is None else samples
+    colours = {name: series[1] if series else style.colour(name) for name in names}
+    fans = [
+        parts.fan(run.t, run[name], symbol(name), colours[name], samples, band, centre)
+        for name in names
+    ]
+    if series:
+        marks = parts.layered(parts.labelled(one, series[0]) for one in fans)
+    elif several:
+        marks = parts.layered(map(parts.labelled, fans, map(symbol, names)))
+        marks += parts.legend_in_ink(fans[0])
+    else:
+        marks = parts.layered(fans)
+    heights = [one.heights for one in fans]
+    if deterministic and (quiet := study.deterministic) is not None:
+        dashed = Line(parts.NOWHERE, parts.NOWHERE, colour=style.INK, width=1.3, dash="dashed")
+        marks += [replace(dashed, legend="no noise")] * several
+        for name in names:
+            curve = replace(dashed, x=quiet.t, y=quiet[name][0], name=f"{symbol(name)}, no noise")
+            darker = style.shade(colours[name], -0.4)
+            marks.append(
+                replace(curve, colour=darker) if several else replace(curve, legend="no noise")
+            )
+            heights.append(curve.y)
+    words = "" if series else "a rate changes"
+    marks += [
+        Rule("x", time, colour=style.GREY, width=0.9, dash="dotted", legend=words)
+        for time in study.scenario.phases[1:]
+    ]
+    usual = ", ".join(map(symbol, names)) + (", log scale" if log else " over time")
+    ends = (
+        f"{symbol(name)} goes from {style.number(run[name][0, 0])} "
+        f"to {parts.spread(run[name][:, -1])}"
+        for name in names
+    )
+    return Panel(
+        usual if title is None else title,
+        parts.time_axis(study),
+        parts.axis_holding(style.label(model, *names), 0, *heights, log=log),
+        tuple(marks),
+        f"{'; '.join(ends)} {parts.at_the_end(study)}",
+    )
+
+
+def growth(
+    study: Study,
+    compartments: Names = None,
+    samples: int = 3,
+    after: float | None = None,
+    title: str | None = None,
+) -> Panel:
+    """The logarithm of the infected, against the slope that the invasion rate predicts."""
+    names = chosen(study.model, compartments, study.model.infected)
+    t, logs, total = study.run.t, log_total(study.run, names), total_name(names)
+    alive = np.isfinite(logs).any(axis=0)
+    if not alive.any():
+        raise EpilabError(f"{total} is zero throughout, so it has no logarithm.")
+    label = f"ln({total})" if len(names) > 1 else f"ln {total}"
+    fan = parts.fan(t, logs, label, style.total_colour(names), samples)
+    marks = (parts.labelled(fan, label) if len(logs) == 1 else fan).marks
+    first = int(alive.argmax())
+    origin = logs[:, first].max()
+    heights = np.r_[fan.heights[np.isfinite(fan.heights)], origin]
+    slopes = []
+    if study.rate:
+        rate, length = study.rate[0], t[-1] - t[first]
+        rise = heights.max() + 0.1 * np.ptp(heights) - origin
+        if rate * length > rise > 0:  # a rising line stops just above the paths
+            length = rise / rate
+        x, y = t[first] + np.array([0, length]), origin + np.array([0, rate * length])
+        words = "predicted slope"
+        marks.append(Line(x, y, colour=style.INK, width=1.8, dash="dotted", legend=words))
+        heights = np.r_[heights, y]
+        slopes.append(f"predicted while rare: {style.estimate(*study.rate)}")
+    slopes += _measured_slope(study, logs, after)
+    ending = f"{label} reaches {parts.spread(logs[:, -1])} {parts.at_the_end(study)}"
+    return Panel(
+        "Growth or decay" if title is None else title,
+        parts.time_axis(study),
+        parts.axis_holding(label, heights, headroom=0.085 * len(slopes)),
+        (*marks, *parts.note(slopes)),
+        f"{ending}; slope {', '.join(slopes)}" if slopes else ending,
+    )
+
+
+def _measured_slope(study: Study, logs: Array, after: float | None) -> list[str]:
+    """The paths' mean slope from `after` on, in words, unless some have ended.
+
+    Once an infection has stopped growing, its slope is no test of the prediction, and says so.
+    """
+    t = study.run.t
+    since = t[-1] / 2 if after is None else finite(after, "after")
+    if not 0 <= since < t[-1]:
+        raise EpilabError(f"after must lie between 0 and the horizon {t[-1]:g}, not {since:g}.")
+    start = min(int(np.abs(t - since).argmin()), len(t) - 2)
+    if not np.isfinite(logs[:, [start, -1]]).all():
+        return []
+    slopes = (logs[:, -1] - logs[:, start]) / (t[-1] - t[start])
+    slope = slopes.mean()
+    error = slopes.std(ddof=1) / np.sqrt(len(slopes)) if np.ptp(slopes) > 0 else 0
+    measured = f"after t = {t[start]:.4g}: {style.estimate(slope, error)}"
+    rate, rate_error = study.rate or (0, 0)
+    # One noisy path has no error of its own, so it must be judged by how far it has fallen behind.
+    behind = (rate - slope) * (t[-1] - t[start]) > 3 if study.random and not error else True
+    if rate > 0 and behind and slope < rate / 4 and rate - slope > 4 * np.hypot(error, rate_error):
+        if slope < -rate / 4:
+            return [f"in decline {measured}"]
+        return ["it has since levelled off" if after is None else f"levelled off {measured}"]
+    return [f"measured {measured}"]
+
+
+def averages(
+    study: Study,
+    compartments: Names = None,
+    after: float = 0,
+    samples: int = 0,
+    title: str | None = None,
+) -> Panel:
+    """Running time averages, against the limits that theory gives them."""
+    run, model = study.run, study.model
+    names = chosen(model, compartments, model.compartments)
+    fans, ends = {}, []
+    for name in names:
+        values, words = run.running_average(name, after=after), f"⟨{symbol(name)}⟩"
+        t = run.t[-values.shape[1] :]
+        fans[name] = parts.fan(t, values, words, style.colour(name), samples)
+        ends.append(f"{symbol(name)} averages {parts.spread(values[:, -1])}")
+    marks: list[Mark] = []
+    centres: list[Mark] = []
+    # Where two averages agree, the infected show as a thin line on a thick one.
+    for name in sorted(names, key=lambda name: name in model.infected):
+        *others, centre = parts.labelled(fans[name], f"⟨{symbol(name)}⟩").marks
+        assert isinstance(centre, Line)
+        marks += others
+        centres.append(replace(centre, width=1.9 if name in model.infected else 3.4))
+    marks += centres + parts.legend_in_ink(fans[names[0]])[:1]
+    limits = {name: study.limits[name] for name in names if name in study.limits}
+    marks += [
+        Rule(
+            "y",
+            limit,
+            colour=style.INK,
+            width=1.1,
+            dash="dash-dot",
+            legend="predicted limit",
+            name=f"limit of ⟨{symbol(name)}⟩",
+        )
+        for name, limit in limits.items()
+    ]
+    lines = ["no limit from theory"] if study.quick and not study.limits else []
+    heights = [0, *limits.values(), *(one.heights for one in fans.values())]
+    return Panel(
+        "Average so far" if title is None else title,
+        parts.time_axis(study),
+        parts.axis_holding(style.label(model, *names), *heights, headroom=0.085 * len(lines)),
+        (*marks, *parts.note(lines, style.GREY)),
+        f"{'; '.join(ends)} {parts.at_the_end(study)}",
+    )
