@@ -1,6 +1,6 @@
 // An axis's limits, its place on the screen, and its ticks.
 
-import { clamp, digitsFor, powerOfTen, tickLabel, written } from "./numbers.js";
+import { clamp, DAY, dateLabel, digitsFor, powerOfTen, tickLabel, written } from "./numbers.js";
 
 /** @import {Axis, Ruler, Span} from "./types.js" */
 
@@ -17,7 +17,9 @@ const FAR = 1e6;
  * @param {Axis} axis @param {Span | null} held @returns {Span}
  */
 export function limits(axis, held) {
-  let [low, high] = axis.log ? [Math.log10(axis.low), Math.log10(axis.high)] : [axis.low, axis.high];
+  let [low, high] = axis.log
+    ? [Math.log10(axis.low), Math.log10(axis.high)]
+    : [axis.low, axis.high];
   if (!Number.isFinite(high)) high = Number.isFinite(low) ? low + 1 : 1;
   if (!Number.isFinite(low)) low = high - (axis.log ? 6 : 1);
   if (Math.abs(high - low) <= 1e-13 * Math.abs(high)) {
@@ -57,6 +59,8 @@ export function ruler(axis, span, from, to) {
 /** A value in words, with more digits where the axis is narrow.
  * @param {Ruler} along @param {number} value */
 export function reading({ axis, span }, value) {
+  if (axis.ticks === "dates")
+    return dateLabel(value, { day: "numeric", month: "short", year: "numeric" });
   const size = axis.log ? 10 ** span[1] - 10 ** span[0] : span[1] - span[0];
   return written(value, Math.max(3, digitsFor(value, size / 50)));
 }
@@ -74,6 +78,28 @@ function multiples(low, high, step) {
   return Array.from({ length: count }, (_, i) => (first + i) * step);
 }
 
+/** Days, or the first days of months or years, with their labels.
+ * @param {number} low @param {number} high @param {number} room @returns {[number, string][]} */
+function dateTicks(low, high, room) {
+  const least = (high - low) / room;
+  const days = [1, 2, 7, 14].find((step) => step >= least);
+  if (days)
+    return multiples(low, high, days).map((day) => [
+      day,
+      dateLabel(day, { day: "numeric", month: "short" }),
+    ]);
+  const step =
+    [1, 2, 3, 6].find((months) => 30.4 * months >= least) ??
+    12 * Math.max(1, roundStep(least / 365));
+  return multiples(low / 30.437 - 1 + 1970 * 12, high / 30.437 + 1 + 1970 * 12, step)
+    .map((month) => [month, Date.UTC(1970, month - 1970 * 12) / DAY])
+    .filter(([, day]) => day >= low && day <= high)
+    .map(([month, day]) => [
+      day,
+      dateLabel(day, month % 12 ? { month: "short" } : { year: "numeric" }),
+    ]);
+}
+
 /**
  * Round values with their labels, at most `room` steps of them.
  * @param {Axis} axis @param {Span} span @param {number} room @returns {[number, string][]}
@@ -81,6 +107,7 @@ function multiples(low, high, step) {
 export function ticks(axis, span, room) {
   if (axis.kind === "hidden") return [];
   let [low, high] = [Math.min(...span), Math.max(...span)];
+  if (axis.ticks === "dates") return dateTicks(low, high, room);
   if (axis.log && high - low >= 1) {
     const decades = high - low;
     const factors = decades < 2.5 && room >= 2.5 * decades ? [1, 2, 5] : decades < 2 ? [1, 3] : [1];
@@ -99,6 +126,7 @@ export function ticks(axis, span, room) {
   if (axis.log) [low, high] = [10 ** low, 10 ** high];
   let step = roundStep((high - low) / room);
   if (multiples(low, high, step).length < 2) step = roundStep(step / 2.6);
+  if (axis.ticks === "whole") step = Math.max(1, step);
   const values = multiples(low, high, step);
   const largest = Math.max(...values.map(Math.abs));
   return values.map((value) => [value, tickLabel(value, step, largest)]);

@@ -39,12 +39,17 @@ export function themeOf(root) {
   };
 }
 
+/** @param {string} colour */
+export function isGrey(colour) {
+  return Math.max(...channels(colour)) - Math.min(...channels(colour)) < 28;
+}
+
 /** A colour for a dark page: a grey is turned over, and a deep hue lightened.
  * @param {string} colour */
 export function lightened(colour) {
   const rgb = channels(colour);
   const light = brightness(rgb);
-  if (Math.max(...rgb) - Math.min(...rgb) < 28) {
+  if (isGrey(colour)) {
     return blend([255, 255, 255], [17, 17, 17], light ** 1.3);
   }
   return blend(rgb, [255, 255, 255], Math.max(0, (0.56 - light) / (1 - light)));

@@ -83,7 +83,8 @@ function drawColourBar(pen, { box, theme }, scale, labels) {
   const { top, bottom } = box;
   const [left, right] = [box.right + 0.6 * theme.em, box.right + 1.35 * theme.em];
   const gradient = pen.createLinearGradient(0, bottom, 0, top);
-  for (const [value, colour] of scale.stops) gradient.addColorStop(scaleShare(scale, value), colour);
+  for (const [value, colour] of scale.stops)
+    gradient.addColorStop(scaleShare(scale, value), colour);
   pen.fillStyle = gradient;
   crispRect(pen, theme, left, top, right, bottom);
   Object.assign(pen, { fillStyle: theme.grey, textAlign: "left" });

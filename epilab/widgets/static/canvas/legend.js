@@ -1,19 +1,21 @@
 // One legend for all the panels.
 
-import { lightened } from "./colours.js";
+import { isGrey, lightened } from "./colours.js";
 import { element } from "./elements.js";
 import { circle, freshPen, setStroke } from "./pen.js";
 
 /** @import {Mark, Panel, Theme} from "./types.js" */
 
-/** @param {HTMLCanvasElement} canvas @param {Mark[]} marks @param {Theme} theme */
-function drawSample(canvas, marks, theme) {
+/** @param {HTMLCanvasElement} canvas @param {Mark[]} marks @param {Theme} theme
+ * @param {boolean} colourful Whether the entries that hold for any colour are used with several. */
+function drawSample(canvas, marks, theme, colourful) {
   const [width, height] = [1.6 * theme.em, theme.em];
   const pen = freshPen(canvas, width, height, theme.ratio);
   for (const type of new Set(marks.map((mark) => mark.type))) {
     const [mark, ...others] = marks.filter((each) => each.type === type);
     const own = theme.dark && type !== "Grid" ? lightened(mark.colour) : mark.colour;
-    const colour = others.every((other) => other.colour === mark.colour) ? own : theme.ink;
+    const mixed = others.some((other) => other.colour !== mark.colour);
+    const colour = mixed || (mark.any_colour && colourful) ? theme.ink : own;
     Object.assign(pen, { fillStyle: colour, strokeStyle: colour, globalAlpha: mark.alpha });
     if (mark.type === "Line" || mark.type === "Rule") {
       pen.globalAlpha = Math.max(mark.alpha, 0.5);
@@ -51,8 +53,15 @@ export function drawLegend(list, panels, theme) {
       item.append(name);
     }
   }
+  const hues = marks.filter((mark) => mark.type === "Line" && !isGrey(mark.colour));
+  const colourful = hues.some((mark) => !mark.any_colour);
   list.hidden = !names.length;
   list.querySelectorAll("canvas").forEach((canvas, i) => {
-    drawSample(canvas, marks.filter((mark) => mark.legend === names[i]), theme);
+    drawSample(
+      canvas,
+      marks.filter((mark) => mark.legend === names[i]),
+      theme,
+      colourful,
+    );
   });
 }

@@ -100,7 +100,8 @@ function drawBars(pen, { x, y, theme }, { edges, heights }) {
 function drawRule(pen, scene, rule) {
   const { box, theme } = scene;
   const pixels = Math.max(1, Math.round(rule.width * theme.point * theme.ratio));
-  const at = (Math.round(scene[rule.axis].pixel(rule.at) * theme.ratio) + (pixels % 2) / 2) / theme.ratio;
+  const at =
+    (Math.round(scene[rule.axis].pixel(rule.at) * theme.ratio) + (pixels % 2) / 2) / theme.ratio;
   setStroke(pen, pixels / theme.ratio, rule.dash);
   pen.beginPath();
   pen.moveTo(rule.axis === "x" ? at : box.left, rule.axis === "x" ? box.bottom : at);

@@ -1,5 +1,13 @@
 // Numbers in words, as plots/style.py writes them.
 
+/** In milliseconds. */
+export const DAY = 86400000;
+
+/** @param {number} day Counted from 1970. @param {Intl.DateTimeFormatOptions} parts */
+export function dateLabel(day, parts) {
+  return new Date(Math.round(day) * DAY).toLocaleDateString("en-GB", { ...parts, timeZone: "UTC" });
+}
+
 /** @param {number} value @param {number} low @param {number} high */
 export function clamp(value, low, high) {
   return Math.max(low, Math.min(high, value));

@@ -146,8 +146,11 @@ export class Picture {
     for (const name of SIDES) {
       const [{ axis, level }, { held }] = [scene[name], plot[name]];
       if (axis.kind === "hidden" || !held) continue;
-      const [low, high] = ends[name].map((end) => clamp(level(end), Math.min(...held), Math.max(...held)));
-      if (Math.abs(high - low) <= 1e-11 * Math.max(Math.abs(high), Math.abs(held[1] - held[0]))) continue;
+      const [low, high] = ends[name].map((end) =>
+        clamp(level(end), Math.min(...held), Math.max(...held)),
+      );
+      if (Math.abs(high - low) <= 1e-11 * Math.max(Math.abs(high), Math.abs(held[1] - held[0])))
+        continue;
       /** @type {Span | null} */
       const span = (high - low) / (held[1] - held[0]) > 0.999 ? null : [low, high];
       for (const other of this.plots) {
@@ -194,15 +197,21 @@ export class Picture {
     this.panels.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
     this.panels.style.setProperty("--height", `${height}px`);
     for (const plot of this.plots) Object.assign(plot, { width: plot.stage.clientWidth, height });
-    drawLegend(this.legend, this.plots.map((plot) => plot.panel), theme);
+    drawLegend(
+      this.legend,
+      this.plots.map((plot) => plot.panel),
+      theme,
+    );
     return theme;
   }
 
   paintOverlays() {
     const { pointer } = this;
     const scene = pointer && !pointer.selection ? pointer.plot.scene : null;
-    const path = (pointer && scene && !pointer.byKey ? pathAt(scene, pointer.spot) : null) ?? this.kept;
-    const { entries, at } = pointer && scene ? readOff(scene, pointer.spot, path) : { entries: [], at: null };
+    const path =
+      (pointer && scene && !pointer.byKey ? pathAt(scene, pointer.spot) : null) ?? this.kept;
+    const { entries, at } =
+      pointer && scene ? readOff(scene, pointer.spot, path) : { entries: [], at: null };
     for (const plot of this.plots) {
       const own = plot === pointer?.plot ? pointer : null;
       const linked = plot.panel.x.kind === "time" && scene?.panel.x.kind === "time";

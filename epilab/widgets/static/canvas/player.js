@@ -2,7 +2,7 @@
 
 import { roundStep } from "./axes.js";
 import { element, setText } from "./elements.js";
-import { digitsFor, written } from "./numbers.js";
+import { dateLabel, digitsFor, written } from "./numbers.js";
 
 /** @import {Panel, Span} from "./types.js" */
 
@@ -28,6 +28,7 @@ export class Player {
   /** @type {Span | null} */
   span = null;
   unit = "";
+  dates = false;
   /** The animation frame that is awaited, or 0 at rest. */
   request = 0;
 
@@ -58,6 +59,7 @@ export class Player {
     this.span = timeSpan(panels);
     const axis = panels.flatMap(({ x, y }) => [x, y]).find(({ kind }) => kind === "time");
     this.unit = axis?.label.match(/\(([^()]*)\)$/)?.[1] ?? "";
+    this.dates = axis?.ticks === "dates";
     this.root.hidden = !this.span;
     if (this.span) this.label();
     else this.finish();
@@ -97,7 +99,8 @@ export class Player {
     const step = roundStep((last - first) / NOTCHES);
     const time = this.share < 1 ? Math.round(this.time / step) * step : last;
     const number = written(time, Math.max(3, digitsFor(time, step)));
-    const words = this.unit ? `${number} ${this.unit}` : `time ${number}`;
+    const counted = this.unit ? `${number} ${this.unit}` : `time ${number}`;
+    const words = this.dates ? dateLabel(time, { dateStyle: "medium" }) : counted;
     setText(this.button, this.request ? "Pause" : "Play");
     setText(this.clock, words);
     this.button.classList.toggle("epilab-canvas-playing", this.request > 0);

@@ -138,7 +138,9 @@ function readMark(scene, mark, spot, at, path) {
   if (mark.type === "Points" && arrived(scene, mark)) {
     const { index, distance } = nearest(scene, mark, spot);
     const i = mark.paths ? path : distance < REACH ? index : null;
-    return i === null || x.pixel(mark.x[i]) > uncovered(scene).right + 3 ? null : pair(mark.x[i], mark.y[i]);
+    return i === null || x.pixel(mark.x[i]) > uncovered(scene).right + 3
+      ? null
+      : pair(mark.x[i], mark.y[i]);
   }
   if (mark.type === "Bars") {
     const bin = binOf(mark.edges, at);

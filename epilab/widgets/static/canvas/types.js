@@ -4,10 +4,12 @@
  * @typedef {(Float32Array | Float64Array) & {shape: number[]}} Numbers An array, row after row.
  * @typedef {"solid" | "dashed" | "dotted" | "dash-dot"} Dash
  * @typedef {{label: string, low: number, high: number, log: boolean, exact: boolean,
- *   headroom: number, kind: "number" | "time" | "hidden"}} Axis
+ *   headroom: number, kind: "number" | "time" | "hidden",
+ *   ticks: "any" | "whole" | "dates"}} Axis
  * @typedef {{label: string, stops: [number, string][], ticks: [number, string][],
  *   log: boolean}} Scale
- * @typedef {{colour: string, alpha: number, legend: string, name: string}} Look
+ * @typedef {{colour: string, alpha: number, legend: string, name: string,
+ *   any_colour: boolean}} Look
  * @typedef {Look & {type: "Line", x: Numbers, y: Numbers, width: number, dash: Dash,
  *   paths: boolean, shown: number | null, times: Numbers | null}} Line
  * @typedef {Look & {type: "Band", x: Numbers, low: Numbers, high: Numbers}} Band
