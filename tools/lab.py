@@ -38,8 +38,6 @@ BROWSER_FLAGS = (
 SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "docmanager-extension/plugin": {"autosave": False},
-    # By default only the cells near the viewport are drawn, and a locator finds no others.
-    "notebook-extension/tracker": {"windowingMode": "none"},
 }
 PANEL = "window.jupyterapp.shell.currentWidget"
 

@@ -1,6 +1,9 @@
 """Re-run notebooks and save them with small, repeatable outputs.
 
 A student sheet is first derived afresh from its worked one in exercises/solutions.
+
+Jupyter clears a cell's outputs as soon as it is told to run. So in a lesson, a widget's still
+picture is moved into a Markdown cell below it, which stays until the live picture hides it.
 """
 
 import argparse
@@ -23,6 +26,7 @@ from student_sheets import student_path, student_sheet
 ROOT = Path(__file__).resolve().parent.parent
 COURSE = (ROOT / "notebooks", ROOT / "exercises")
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+STILL = "Saved picture"  # the title by which epilab/widgets/static/still.css finds one
 METADATA = {
     "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -86,6 +90,32 @@ def join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
     return joined
 
 
+def is_still(cell: NotebookNode) -> bool:
+    """Whether a cell was made by `with_still`."""
+    return "still" in cell.metadata.get("tags", ())
+
+
+def with_still(cell: NotebookNode) -> list[NotebookNode]:
+    """A cell, and after it a Markdown cell that takes over its widget's still picture, if any."""
+    data = [output.get("data", {}) for output in cell.get("outputs", ())]
+    if len(data) < 2 or "image/png" not in data[-1]:
+        return [cell]
+    if 'class="epilab-rule"' not in data[-2].get("text/html", ""):
+        return [cell]
+    picture = cell.outputs.pop()
+    words = re.sub(r"[\\\[\]<>$*_`]", "", " ".join(picture.metadata["image/png"]["alt"].split()))
+    still = nbformat.v4.new_markdown_cell(
+        f'![{words}](attachment:still.png "{STILL}")',
+        id=f"{cell.id[:58]}-still",
+        attachments={"still.png": {"image/png": picture.data["image/png"]}},
+        metadata={"tags": ["still"], "editable": False},
+    )
+    if "slideshow" in cell.metadata:
+        kind = cell.metadata.slideshow.get("slide_type")
+        still.metadata.slideshow = {"slide_type": kind if kind in ("skip", "notes") else "-"}
+    return [cell, still]
+
+
 def refresh(path: Path) -> None:
     """Run a notebook in this Python and save it. If anything fails, the file is untouched."""
     worked = path.parent / "solutions" / path.name
@@ -108,6 +138,10 @@ def refresh(path: Path) -> None:
             cell.metadata.pop(key, None)
         if cell.cell_type == "code":
             cell.outputs = join_streams(list(filter(tidy_output, join_streams(cell.outputs))))
+    if path.resolve().parent.name == "notebooks":
+        notebook.cells = [
+            part for cell in notebook.cells if not is_still(cell) for part in with_still(cell)
+        ]
     draft = path.with_name(f".{path.name}.tmp")
     draft.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
     draft.replace(path)

@@ -2,9 +2,11 @@
 
 import importlib
 import pkgutil
+from collections.abc import Iterator
 from types import ModuleType
 
 from epilab.errors import unknown
+from epilab.model import published as _published
 
 
 def names() -> list[str]:
@@ -20,3 +22,14 @@ def __getattr__(name: str) -> ModuleType:
 
 def __dir__() -> list[str]:
     return names()
+
+
+def _loaded_scenarios() -> Iterator[_published.Named]:
+    """The scenarios of the papers that have been imported, each after its name in code."""
+    for name, paper in list(globals().items()):
+        if isinstance(paper, ModuleType) and paper.__name__ == f"{__name__}.{name}":
+            for key, scenario in getattr(paper, "scenarios", {}).items():
+                yield f"el.papers.{name}.scenarios[{key!r}]", scenario
+
+
+_published.publish(_loaded_scenarios)

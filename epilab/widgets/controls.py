@@ -35,7 +35,7 @@ class Controls:
         self.changed: Callable[[], None] = lambda: None
         self._presets, self._wanted, self._first_paths = presets, sliders, paths
         self._loading = False
-        self._unfit: EpilabError | None = None
+        self._preset_error: EpilabError | None = None
         self._first_seed = self.seed = seed
         self._first_method = method
         self.values: dict[str, float] = {}
@@ -52,6 +52,7 @@ class Controls:
         self.more = _toggle("More", "sliders", "All the settings, by group")
         self.pin = _toggle("Pin", "thumb-tack", "Keep this run in the picture, for comparison")
         self.show_code = _toggle("Show code", "code", "Python that reproduces this run")
+        self.show_code.add_class("epilab-show-code")
         self.large = _toggle("Large type", "text-height", "For a projector")
         self.save = {
             kind: widgets.Button(
@@ -85,8 +86,8 @@ class Controls:
 
     def scenario(self) -> Scenario:
         """What the controls say. An EpilabError tells why the model forbids it, if it does."""
-        if self._unfit:
-            raise self._unfit
+        if self._preset_error:
+            raise self._preset_error
         scenario = with_settings(
             self._base, self.values, white_noise=self.white_noise.value, jumps=self.jumps.value
         )
@@ -151,14 +152,14 @@ class Controls:
         for name in self.knobs.keys() & self.values.keys():
             self._load_knob(name)
         self.in_view.children = [self.knob(n).widget for n in self._sliders]
-        self.menu.load(base, list(self._sliders), self._reach)
+        self.menu.load(base, list(self._sliders), self._current_span)
         self._arrange()
 
     def _span(self, name: str) -> Range:
         others = list(self._presets.values())
         return self._sliders.get(name) or ranges.natural_range(name, self._base, others)
 
-    def _reach(self, name: str) -> Range:
+    def _current_span(self, name: str) -> Range:
         """A slider's range, as stretched by whatever has been typed."""
         return self.knobs[name].span if name in self.knobs else self._span(name)
 
@@ -217,11 +218,11 @@ class Controls:
         self._report()
 
     def _load_and_report(self) -> None:
-        self._unfit = None
+        self._preset_error = None
         try:
             self._load()
         except EpilabError as error:  # the author's views do not suit this preset's model
-            self._unfit = error
+            self._preset_error = error
         self.changed()
 
     def _draw_seed(self, _: Any) -> None:

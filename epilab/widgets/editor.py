@@ -2,33 +2,26 @@
 
 import html
 import textwrap
-from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
 
-from epilab.errors import EpilabError
+from epilab.errors import EpilabError, collecting_warnings
 from epilab.model import typeset
 from epilab.model.expression import names_in
 from epilab.model.from_text import from_text
 from epilab.model.model import Model
-from epilab.model.next_generation import r0_formula
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.model.statements import LineError
 from epilab.model.to_text import to_text
-from epilab.plots import style
 from epilab.plots.diagram import diagram
 from epilab.theory.caveats import caveats
-from epilab.theory.equilibria import equilibria
-from epilab.theory.invasion import invasion_rate
-from epilab.theory.reproduction import r0
 from epilab.widgets import lifetime
 from epilab.widgets.explorer import Explorer, explore
-from epilab.widgets.live import Live
+from epilab.widgets.facts import facts
+from epilab.widgets.live import HOW_TO_START, WAITING, Live
 from epilab.widgets.ranges import Range, read_sliders
-from epilab.widgets.stylesheet import EDITOR_STYLESHEET, SCROLL_HERE, WAITING
 
-LONGEST_FORMULA = 450  # characters of LaTeX
 MAX_EXPLORED = 40  # compartments, beyond which compiling would hold up Build
 NEW_SLIDERS = 4  # how many of the parameters that were typed in come into view
 _typed: dict[tuple[str, str], str] = {}  # by cell and first text, so that a re-run loses nothing
@@ -69,7 +62,7 @@ class Editor(Live):
     """What `edit` returns. `explorer` belongs to the last text built, unless that is too large."""
 
     def __init__(self, text: str, options: dict[str, Any]) -> None:
-        super().__init__()
+        super().__init__("Editor")
         self._first, self._options, self._cell = text, options, lifetime.running_cell()
         self.explorer: Explorer | None = None
         self.box = widgets.Textarea(description="Model", value=_typed.get((self._cell, text), text))
@@ -90,7 +83,7 @@ class Editor(Live):
             widgets.HBox([widgets.VBox(typing), self.diagram]).add_class("epilab-columns"),
             widgets.HBox([self.facts, self.equations]).add_class("epilab-columns"),
             self._results,
-            widgets.HTML(EDITOR_STYLESHEET).add_class("epilab-style"),
+            self._page,
         ]
         self._follow_text()
         self.box.observe(lambda _: self._follow_text(), "value")
@@ -130,14 +123,14 @@ class Editor(Live):
         text = html.escape(self.text)
         parts = [f"<details><summary>The model as text</summary><pre>{text}</pre></details>"]
         parts += [self.message.value, self.diagram.value, self.equations.value, self.facts.value]
-        parts.append("<i>Run the cell to get the text box and the explorer.</i>")
+        parts.append(f"<i>{HOW_TO_START.format('text box and the explorer')}</i>")
         divs = (f'<div style="margin-bottom:10px">{part}</div>' for part in parts if part)
         return {"text/html": "".join(divs)}, {}
 
     def _follow_text(self, slip: int = 0) -> None:
         """Fit the box and its line numbers to the text, and mark the line of a slip."""
         self.box.rows = self.text.count("\n") + 2
-        marked = f"<b>▶{slip}{SCROLL_HERE}</b>"
+        marked = f"<b>▶{slip}</b>"
         numbers = (marked if n == slip else str(n) for n in range(1, self.box.rows))
         self._numbers.value = "<br>".join(numbers)
         swapped = self.text == self._first != self._set_aside
@@ -165,13 +158,16 @@ class Editor(Live):
             picture = diagram(model).as_html()
         except EpilabError as error:
             picture = html.escape(str(error))
-        finders = {"R₀": _r0, "Invasion rate": _rate, "Equilibria without noise": _states}
-        facts = [_fact(heading, find, scenario) for heading, find in finders.items()]
-        explorer = self._explore(scenario) if len(model.compartments) <= MAX_EXPLORED else None
-        notes = [*caveats(scenario), *typeset.sharing(scenario.drivers)]
-        facts += [f"<div><b>Note:</b> {html.escape(note)}</div>" for note in notes]
-        if not explorer:
-            facts.append(
+        with collecting_warnings() as cautions:
+            lines = facts(scenario)
+            notes = [*caveats(scenario), *typeset.sharing(scenario.drivers)]
+        notes = list(dict.fromkeys(notes + cautions))
+        lines += [f"<div><b>Note:</b> {html.escape(note)}</div>" for note in notes]
+        explorer = None
+        if len(model.compartments) <= MAX_EXPLORED:
+            explorer = self._explore(scenario, notes)
+        else:
+            lines.append(
                 f"<div><b>Explorer:</b> {len(model.compartments)} compartments take a while to "
                 "compile, so Build leaves it out. For an editor named <code>editor</code>, "
                 "<code>el.explore(editor.scenario)</code> opens it.</div>"
@@ -181,13 +177,13 @@ class Editor(Live):
         self.explorer = explorer
         self.equations.value = html.escape(typeset.equations(model, model.drivers), quote=False)
         self.diagram.value = picture
-        self.facts.value = "".join(facts)
+        self.facts.value = "".join(lines)
         self._results.children = [explorer.widget] if explorer else []
 
-    def _explore(self, scenario: Scenario) -> Explorer:
+    def _explore(self, scenario: Scenario, notes: list[str]) -> Explorer:
         explorer = explore(scenario, **self._options | {"sliders": self._sliders(scenario.model)})
         try:
-            explorer.run  # noqa: B018 (this draws the first picture)
+            explorer.leave_out(notes)  # this draws the first picture
         except BaseException:
             explorer.close()
             raise
@@ -200,38 +196,3 @@ class Editor(Live):
         asked = read_sliders(self._options.get("sliders"), model)
         new = [name for name in model.parameters if name not in first][:NEW_SLIDERS]
         return dict.fromkeys(new) | {name: asked[name] for name in asked if name not in gone}
-
-
-def _fact(heading: str, find: Callable[[Scenario], str], scenario: Scenario) -> str:
-    """A few lines of theory as HTML, or the reason why there are none."""
-    try:
-        words = find(scenario)
-    except EpilabError as error:
-        words = str(error)
-    lines = html.escape(words, quote=False).replace("\n", "<br>")
-    return f"<div><b>{heading}:</b> {lines}</div>"
-
-
-def _r0(scenario: Scenario) -> str:
-    value = style.number(r0(scenario), 4)
-    try:
-        formula = typeset.latex(r0_formula(scenario.model), scenario.model)
-    except EpilabError:
-        return value
-    short = len(formula) <= LONGEST_FORMULA
-    return rf"{value}, with the formula $\displaystyle {formula}$" if short else value
-
-
-def _rate(scenario: Scenario) -> str:
-    rate = invasion_rate(scenario, paths=64)
-    return f"{style.estimate(rate.value, rate.stderr)} {style.per_time(scenario.model)}"
-
-
-def _states(scenario: Scenario) -> str:
-    return "".join(
-        f"\n{rest.kind}, {'stable' if rest.stable else 'unstable'}: "
-        + ", ".join(
-            f"{typeset.symbol(name)}\xa0=\xa0{style.number(x)}" for name, x in rest.state.items()
-        )
-        for rest in equilibria(scenario)
-    )

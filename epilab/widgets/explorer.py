@@ -1,8 +1,8 @@
-"""A scenario under the hand: controls, a picture that follows them, and a verdict."""
+"""The explorer: controls for a scenario, with a picture and a verdict that follow them."""
 
 import html
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import ipywidgets as widgets
 
@@ -10,22 +10,24 @@ from epilab.errors import EpilabError, unknown, whole
 from epilab.model.declaration import as_mapping
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.plots import style
-from epilab.plots.figure import DRAWING
-from epilab.plots.screen import Screen, still
+from epilab.plots.panel import Text
 from epilab.plots.settings import settings
 from epilab.plots.study import Study
 from epilab.plots.verdict import verdict
 from epilab.plots.view import Names
+from epilab.plots.views import panel_or_excuse
 from epilab.simulation.ensemble import Ensemble
 from epilab.simulation.simulate import METHODS, simulate
 from epilab.widgets import lifetime
 from epilab.widgets.controls import Controls
 from epilab.widgets.download import link
-from epilab.widgets.live import Live, collecting_cautions
+from epilab.widgets.drawn import Drawn
+from epilab.widgets.live import HOW_TO_START, WAITING, updating
+from epilab.widgets.pin import Pin
 from epilab.widgets.ranges import Sliders
 from epilab.widgets.show_code import code_for
-from epilab.widgets.stylesheet import STYLESHEET, WAITING
-from epilab.widgets.view_menu import ViewMenu, Views
+from epilab.widgets.view_list import Choice, Views
+from epilab.widgets.view_menu import ViewMenu
 
 MAX_WORK = 200_000_000  # path-steps in one update: a few seconds
 
@@ -50,8 +52,8 @@ def explore(
         A positive range of two decades or more, such as (0.001, 1), is logarithmic. A parameter
         with a schedule or regimes brings a slider for each of its values and times.
     presets: {label: scenario}, for a menu. The scenarios may have different models.
-    views: up to three of "paths", "growth", "averages", "phase", "distribution", "extinct" and
-        "threshold_map". A view takes the options of its function in `el.plot`, as in
+    views: up to three of "paths", "towns", "growth", "averages", "phase", "distribution",
+        "extinct" and "threshold_map". A view takes the options of its function in `el.plot`, as in
         ["growth", ("paths", {"log": True}), ("threshold_map", {"grid": {...}})].
     compartments: those in the paths (by default the infected) and the averages (by default all).
     note: a function of the current scenario, whose plain text is shown under the verdict.
@@ -81,32 +83,40 @@ def explore(
     return Explorer(controls, note, points)
 
 
-class Explorer(Live):
+class _Shown(NamedTuple):
+    """What is on the canvas. `inputs` made the run, and `cautions` are the warnings that arose."""
+
+    inputs: object
+    study: Study
+    views: list[Choice]
+    cautions: list[str]
+
+
+class Explorer(Drawn):
     """What `explore` returns. `scenario` and `run` are those in the picture."""
 
     def __init__(
         self, controls: Controls, note: Callable[[Scenario], str] | None, points: int
     ) -> None:
-        super().__init__()
+        super().__init__("Explorer")
         self.controls, self._note, self._points = controls, note, points
-        self._screen: tuple[object, Screen] | None = None
-        self._shown: tuple[object, Study, list[str]] | None = None
-        self._pinned: Study | None = None
-        self.picture = widgets.Image(format="png").add_class("epilab-picture")
-        self.description = widgets.HTML().add_class("epilab-description")
+        self._shown: _Shown | None = None
+        self._pinned: Pin | None = None
+        self._subject: object = None
+        self._left_out: Sequence[str] = ()
         self.verdict = widgets.HTML(WAITING).add_class("epilab-verdict")
         self.download = widgets.HTML().add_class("epilab-download")
         self.code = widgets.HTML().add_class("epilab-code")
-        # Whatever comes and goes is below the sliders, so that none moves from under the hand.
-        parts = [controls.toolbar, self.picture, self.description, controls.view_options]
+        # Whatever comes and goes is below the sliders, so that none moves during a drag.
+        parts = [controls.toolbar, self.canvas, controls.view_options]
         parts += [controls.in_view, self.verdict, controls.footer, controls.folded]
-        parts += [self.message, self.download, self.code]
-        parts.append(widgets.HTML(STYLESHEET).add_class("epilab-style"))
+        parts += [self.message, self.download, self.code, self._page]
         self.widget.add_class("epilab-waiting").children = parts
 
         controls.changed = self._update
         controls.pin.observe(lambda _: self._pin(), "value")
         controls.show_code.observe(lambda _: self._show_code(), "value")
+        controls.reset.on_click(lambda _: self.canvas.reset_view())
         for button in controls.save.values():
             button.on_click(lambda button: self._offer(button.description.lower()))
         # In a notebook the first picture waits until the widget is there to say that it is coming.
@@ -116,24 +126,30 @@ class Explorer(Live):
     @property
     def scenario(self) -> Scenario:
         """The scenario in the picture."""
-        return self._study.scenario
+        return self._current.study.scenario
 
     @property
     def run(self) -> Ensemble:
         """The paths in the picture."""
-        return self._study.run
+        return self._current.study.run
 
     def close(self) -> None:
-        """Free the widgets and the figure. `scenario` and `run` remain."""
-        self._screen = self._pinned = None
-        lifetime.close(self.widget, *self.controls.widgets())
+        """Free the widgets. `scenario` and `run` remain."""
+        self._pinned = None
+        lifetime.close(*self.controls.widgets())
+        super().close()
+
+    def leave_out(self, sentences: Sequence[str]) -> None:
+        """Do not repeat these caveats, which the page gives elsewhere."""
+        self._left_out = sentences
+        self._draw()
 
     @property
-    def _study(self) -> Study:
+    def _current(self) -> _Shown:
         if self._shown is None:
             self._draw()
         assert self._shown is not None
-        return self._shown[1]
+        return self._shown
 
     def explain(self, error: EpilabError) -> str:
         """The error, and what became of the picture."""
@@ -145,34 +161,56 @@ class Explorer(Live):
             self._draw()
 
     def _draw(self) -> None:
-        scenario, seed, method = self.controls.scenario(), self.controls.seed, self.controls.method
+        with updating() as raised:
+            scenario, views = self.controls.scenario(), self.controls.menu.choices()
+            inputs, study, cautions = self._simulate(scenario)
+            panels = [panel_or_excuse(name, study, options) for name, options in views]
+            self._fit_canvas(views)
+            self._show(self._pinned.behind(panels, study, views) if self._pinned else panels)
+            self.widget.remove_class("epilab-waiting")
+            self._shown = _Shown(inputs, study, views, cautions)
+            # The browser paints while the words are worked out.
+            self._said, notes = verdict(study), self._read_note(scenario)
+            cautions += [words for words in raised if words not in cautions]
+            self._write([*self._said.caveats, *notes], cautions)
+
+    def _simulate(self, scenario: Scenario) -> tuple[object, Study, list[str]]:
+        """The inputs of a run, its study and its warnings. A change of view needs no new run."""
+        seed, method = self.controls.seed, self.controls.method
         random = scenario.drivers or scenario.regimes or method == "gillespie"
         paths = self.controls.paths if random else 1
         inputs = (scenario, paths, seed, method)
-        with collecting_cautions() as raised:
-            if self._shown and self._shown[0] == inputs:  # only the view has changed
-                _, study, cautions = self._shown
-            else:
-                run = simulate(
-                    scenario,
-                    paths=paths,
-                    points=self._points,
-                    seed=seed,
-                    method=method,
-                    progress=False,
-                    max_work=MAX_WORK,
-                )
-                study, cautions = Study(scenario, run, quick=True), []
-            notes, said = self._read_note(scenario), verdict(study)
-            notes = [*said.caveats, *notes]
-            screen = self._screen_for(study)
-            ghost = self._pinned if self._pinned and self._pinned.model == study.model else None
-            png, described = screen.draw(study, ghost=ghost), screen.describe()
-        cautions = list(dict.fromkeys(cautions + raised))
-        self._shown, self._said, self._lines = (inputs, study, cautions), said, notes + cautions
-        self.picture.value = png
-        self.description.value = html.escape(described)
-        lines = [html.escape(line) for line in notes + self._about_pin(study)]
+        if self._shown and self._shown.inputs == inputs:
+            return inputs, self._shown.study, self._shown.cautions
+        run = simulate(
+            scenario,
+            paths=paths,
+            points=self._points,
+            seed=seed,
+            method=method,
+            progress=False,
+            max_work=MAX_WORK,
+        )
+        return inputs, Study(scenario, run, quick=True), []
+
+    def _fit_canvas(self, views: list[Choice]) -> None:
+        """Set the size of type, and drop a zoom that belonged to other panels."""
+        self.canvas.large = large = self.controls.large.value
+        (self.widget.add_class if large else self.widget.remove_class)("epilab-large")
+        subject = self.controls.preset.value, [name for name, _ in views]
+        if self._shown and subject != self._subject:
+            self.canvas.reset_view()
+        self._subject = subject
+
+    def _write(self, notes: list[str], cautions: list[str]) -> None:
+        """Fill in the words under the picture. Only those that change are sent to the browser."""
+        said = self._said
+        notes = [words for words in notes if words not in self._left_out]
+        cautions = [words for words in cautions if words not in (*notes, *self._left_out)]
+        self._lines = notes + cautions
+        if self._pinned:
+            notes.append(self._pinned.differences(self._current.study))
+        lines = [html.escape(line) for line in notes]
         heads = html.escape(said.numbers), said.conclusion and f"<b>{said.conclusion}</b>"
         if any(heads):
             lines.insert(0, "  ·  ".join(filter(None, heads)))
@@ -182,9 +220,6 @@ class Explorer(Live):
         self.succeed(*cautions)
         self.download.value = ""
         self._show_code()
-        self.widget.remove_class("epilab-waiting")
-        large = self.controls.large.value
-        (self.widget.add_class if large else self.widget.remove_class)("epilab-large")
 
     def _read_note(self, scenario: Scenario) -> list[str]:
         """The note's lines. Where theory has nothing to say, the picture is still worth seeing."""
@@ -195,56 +230,26 @@ class Explorer(Live):
         except ArithmeticError as error:  # a formula at the end of a slider, such as 1/0
             return [f"The note has no value at these settings: {error}."]
 
-    def _screen_for(self, study: Study) -> Screen:
-        """The screen in use, or a new one if the model or the choice of views has changed."""
-        choices, large = self.controls.menu.choices(), self.controls.large.value
-        scenario = study.scenario
-        kind = study.whole_people, bool(scenario.regimes), len(scenario.phases) > 1
-        key = (study.model, repr(choices), large, kind)
-        if self._screen is None or self._screen[0] != key:
-            self._screen = key, Screen(choices, study, large=large)
-        return self._screen[1]
-
     def _pin(self) -> None:
-        self._pinned = self._shown[1] if self._shown and self.controls.pin.value else None
+        self._pinned = Pin(self._shown.study) if self._shown and self.controls.pin.value else None
         self._update()
 
-    def _about_pin(self, study: Study) -> list[str]:
-        """How the pinned run differs from the current one."""
-        if self._pinned is None:
-            return []
-        if self._pinned.model != study.model:
-            return ["The pinned run is of another model, so it is not drawn."]
-        then, now = self._pinned.scenario, study.scenario
-        current = settings(now)
-        parts = [
-            f"{setting.symbol} = {style.number(setting.value, 6)}"
-            for name, setting in settings(then).items()
-            if setting != current.get(name)
-        ]
-        parts += [
-            f"{switch.replace('_', ' ')} {'on' if getattr(then, switch) else 'off'}"
-            for switch in ("white_noise", "jumps")
-            if getattr(then, switch) != getattr(now, switch)
-        ]
-        if self._pinned.whole_people != study.whole_people:
-            parts.append(f"whole people {'on' if self._pinned.whole_people else 'off'}")
-        if self._pinned.run.seed != study.run.seed:
-            parts.append("another seed")
-        return [f"Pinned, and drawn faintly: {', '.join(parts) or 'the same settings'}."]
-
     def _show_code(self) -> None:
-        wanted = self.controls.show_code.value and self._shown
-        self.code.value = f"<pre>{html.escape(code_for(self.run))}</pre>" if wanted else ""
+        code = ""
+        if self.controls.show_code.value and self._shown:
+            pairs = zip(self._shown.views, self.canvas.panels, strict=True)
+            # A panel of words alone says why it cannot be drawn, and its code would raise that.
+            views = [v for v, panel in pairs if not all(isinstance(m, Text) for m in panel.marks)]
+            code = f"<pre>{html.escape(code_for(self.run, views))}</pre>"
+        self.code.value = code
 
     def _offer(self, kind: str) -> None:
         """Hand the picture, or the run behind it, to the browser as a download."""
         with self.reporting():
             if kind == "csv":
                 content = self.run.to_frame().to_csv(index=False).encode()
-            elif self._screen and self.error is None:
-                with DRAWING:
-                    content = self._screen[1].save(kind)
+            elif self._shown and self.error is None:
+                content = self._save(kind)
             else:
                 self.download.value = "Mend the settings first, then save the picture."
                 return
@@ -258,10 +263,5 @@ class Explorer(Live):
             for name, setting in settings(scenario).items()
             if name in self.controls.knobs and setting.of in scenario.params
         ]
-        hint = (
-            f"Drawn for {', '.join(values)}. " * bool(values) + "Run the cell to get the sliders."
-        )
-        with DRAWING:
-            data, metadata = still(bytes(self.picture.value), self._said, [*self._lines, hint])
-        metadata["image/png"]["alt"] += f" {html.unescape(self.description.value)}"
-        return data, metadata
+        hint = f"Drawn for {', '.join(values)}. " * bool(values) + HOW_TO_START.format("sliders")
+        return self._still(self._said, [*self._lines, hint])

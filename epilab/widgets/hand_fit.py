@@ -1,6 +1,5 @@
 """Fitting a curve to counts with sliders."""
 
-import html
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,15 +10,14 @@ from epilab.data.fitting import Interval, Trial
 from epilab.data.timing import Span
 from epilab.model.scenario import Scenario
 from epilab.plots import style
-from epilab.plots.count_views import Comparison, Counts, Residuals
-from epilab.plots.figure import DRAWING
-from epilab.plots.screen import Screen, still
+from epilab.plots.count_views import Comparison
 from epilab.plots.settings import settings
 from epilab.plots.verdict import Verdict
+from epilab.plots.views import counts, residuals
 from epilab.widgets import lifetime
+from epilab.widgets.drawn import Drawn
 from epilab.widgets.knob import Knob
-from epilab.widgets.live import Live
-from epilab.widgets.stylesheet import STYLESHEET
+from epilab.widgets.live import HOW_TO_START
 
 
 def fit_by_hand(
@@ -43,16 +41,13 @@ def fit_by_hand(
     )
 
 
-class HandFit(Live):
+class HandFit(Drawn):
     """What `fit_by_hand` returns. `scenario` and `misfit` are those in the picture."""
 
     def __init__(self, trial: Trial, scenario: Scenario, observe: str) -> None:
-        super().__init__()
+        super().__init__("Fit by hand")
         self._trial, self._observe = trial, observe
-        self._screen: Screen | None = None
         self.scenario, self.misfit, self._least = scenario, float("inf"), float("inf")
-        self.picture = widgets.Image(format="png").add_class("epilab-picture")
-        self.description = widgets.HTML().add_class("epilab-description")
         self.score = widgets.HTML().add_class("epilab-verdict")
         self.knobs = {name: Knob(name, lambda *_: self._update()) for name in trial.ranges}
         for name, knob in self.knobs.items():
@@ -63,22 +58,18 @@ class HandFit(Live):
             knob.load(setting.symbol, setting.words, setting.value, trial.ranges[name])
         sliders = widgets.Box([knob.widget for knob in self.knobs.values()])
         self.widget.children = [
-            self.picture,
-            self.description,
+            self.canvas,
             sliders.add_class("epilab-knobs"),
             self.score,
             self.message,
-            widgets.HTML(STYLESHEET).add_class("epilab-style"),
+            self._page,
         ]
         lifetime.close_with_cell(self.close)
         self._draw()
 
     def still(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The picture, with the score beneath it."""
-        with DRAWING:
-            return still(
-                bytes(self.picture.value), self._said, ["Run the cell to get the sliders."]
-            )
+        return self._still(self._said, [HOW_TO_START.format("sliders")])
 
     def _update(self) -> None:
         with self.reporting():
@@ -87,10 +78,8 @@ class HandFit(Live):
     def _draw(self) -> None:
         scenario, table, misfit = self._trial({k: knob.box.value for k, knob in self.knobs.items()})
         study = Comparison(scenario, self._observe, table, self._trial.curves.timing)
-        with DRAWING:
-            screen = self._screen or Screen([(Counts, {}), (Residuals, {})], study)
-            self.picture.value = screen.draw(study)
-        self._screen, self.scenario, self.misfit = screen, scenario, misfit
+        self._show([counts(study), residuals(study)])
+        self.scenario, self.misfit = scenario, misfit
         self._least = min(self._least, misfit)
         r0 = "" if study.r0 is None else f"R₀ = {style.number(study.r0)}  ·  "
         best = "Your best so far." if misfit == self._least else f"Your best is {self._least:,.1f}."
@@ -99,5 +88,4 @@ class HandFit(Live):
         numbers = f"{r0}{scatter}  ·  misfit = {misfit:,.1f} (lower is better)"
         self._said = Verdict(numbers, best, style.GREY)
         self.score.value = f'<p style="border-color:{style.GREY}">{numbers}  ·  <b>{best}</b></p>'
-        self.description.value = html.escape(screen.describe())
         self.succeed()

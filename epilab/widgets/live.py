@@ -1,6 +1,7 @@
 """What live widgets share: errors shown in place, and a still picture for a saved notebook."""
 
 import html
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,9 +10,17 @@ import ipywidgets as widgets
 from IPython.display import display
 
 from epilab.errors import EpilabError, collecting_warnings
-from epilab.plots.figure import DRAWING
 from epilab.widgets import lifetime
-from epilab.widgets.stylesheet import HIDE_DEAD_WIDGET, WIDGET_VIEW
+from epilab.widgets.page import STILL_RULES, Page
+
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+# The cell alone is not enough, since it may need names from the cells above it.
+HOW_TO_START = "Choose Run All Cells in the Run menu to get the {}."
+WAITING = (
+    "<p>Drawing the first picture. A model is compiled when it is first used, "
+    "which takes a few seconds.</p>"
+)
+_UPDATING = threading.RLock()  # cells and widget callbacks may run on different threads
 
 
 class Live:
@@ -20,9 +29,10 @@ class Live:
     `error` is what stopped the last update, if anything did.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, label: str) -> None:
         self.error: Exception | None = None
         self.message = widgets.HTML().add_class("epilab-message")
+        self._page = Page(label)
         self.widget = widgets.VBox().add_class("epilab-explorer")
 
     def close(self) -> None:
@@ -61,7 +71,7 @@ class Live:
 
     def _ipython_display_(self) -> None:
         view = {"model_id": self.widget.model_id, "version_major": 2, "version_minor": 0}
-        display({"text/html": HIDE_DEAD_WIDGET}, raw=True)
+        display({"text/html": STILL_RULES}, raw=True)
         display({WIDGET_VIEW: view}, raw=True)
         try:
             data, metadata = self.still()
@@ -75,7 +85,7 @@ class Live:
 
 
 @contextmanager
-def collecting_cautions() -> Iterator[list[str]]:
-    """Draw under the lock, and gather epilab's warnings as sentences."""
-    with DRAWING, collecting_warnings() as cautions:
+def updating() -> Iterator[list[str]]:
+    """Update one widget at a time, and gather epilab's warnings as sentences."""
+    with _UPDATING, collecting_warnings() as cautions:
         yield cautions

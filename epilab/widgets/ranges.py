@@ -37,7 +37,7 @@ def spans_decades(span: Range) -> bool:
     return span[0] > 0 and span[1] >= 99.9 * span[0]
 
 
-def most_telling(model: Model) -> list[str]:
+def main_parameters(model: Model) -> list[str]:
     """The parameters of infection, of the noise on the infected, and of leaving them."""
     infected = set(model.infected or model.compartments)
     flows = _names(model.transfers)
@@ -82,7 +82,7 @@ def natural_range(name: str, scenario: Scenario, others: Sequence[Scenario]) -> 
 def read_sliders(sliders: Sliders, model: Model) -> dict[str, Range | None]:
     """The sliders that are to be in view, each with its range if the user gave one."""
     if sliders is None or isinstance(sliders, str):
-        return dict.fromkeys([sliders] if sliders else most_telling(model))
+        return dict.fromkeys([sliders] if sliders else main_parameters(model))
     if isinstance(sliders, Mapping):
         return {name: _read_range(name, span) for name, span in sliders.items()}
     if not isinstance(sliders, Sequence) or not all(isinstance(name, str) for name in sliders):

@@ -1,25 +1,26 @@
-"""Python that reproduces a run. Every piece of a user's text goes in by `repr`."""
+"""Python that reproduces a run and its panels. A user's text always goes in by `repr`."""
 
 import dataclasses
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from epilab.model.published import published
 from epilab.model.scenario import Scenario
 from epilab.model.varying import Schedule
 from epilab.simulation.ensemble import Ensemble
+from epilab.widgets.view_list import Choice
 
 WIDTH = 96
 _WORDS_ONLY = ("title", "sources", "about")  # these change no path
 _OWN_MARKS = "your_marks"
 
 
-def code_for(run: Ensemble) -> str:
-    """Code that needs nothing from the notebook, and leaves the same paths in `run`."""
+def code_for(run: Ensemble, views: Sequence[Choice] = (("paths", {}),)) -> str:
+    """Code that needs nothing from the notebook, makes the same `run` and draws `views`."""
     scenario = run.scenario
-    known = [(_changes(base, scenario), name) for name, base in _published(scenario)]
+    known = [(_changes(base, scenario), name) for name, base in published(scenario.model)]
     if known:
         changes, name = min(known, key=lambda pair: len(repr(pair[0])))
         lines = [f"scenario = {name}"]
@@ -29,7 +30,7 @@ def code_for(run: Ensemble) -> str:
         lines.append(_call("scenario = el.Scenario", _arguments(scenario) | {"model": "model"}))
     size = f"paths={run.paths}, points={len(run.t)}, seed={run.seed}"
     size += f", method={run.method!r}" * (run.method != "positive")
-    body = "\n".join([*lines, f"run = el.simulate(scenario, {size})", "el.plot.paths(run)"])
+    body = "\n".join([*lines, f"run = el.simulate(scenario, {size})", *_plots(views)])
     head = ["import numpy as np"] * ("np." in body) + ["import scipy.stats"] * ("scipy." in body)
     head.append("import epilab as el")
     if f"marks={_OWN_MARKS}" in body:
@@ -37,13 +38,31 @@ def code_for(run: Ensemble) -> str:
     return "\n".join(head) + "\n\n" + body
 
 
-def _published(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
-    """The scenarios of this model in whichever papers are loaded, each with its name in code."""
-    for name, module in list(sys.modules.items()):
-        if name.startswith("epilab.papers.") and "._" not in name:
-            for key, base in getattr(module, "scenarios", {}).items():
-                if base.model == scenario.model:
-                    yield f"el{name.removeprefix('epilab')}.scenarios[{key!r}]", base
+def _plots(views: Sequence[Choice]) -> list[str]:
+    """A call of `el.plot` for each view, side by side if there are several."""
+    calls = []
+    for k, (name, options) in enumerate(views):
+        arguments = {option: _source(value) for option, value in options.items()}
+        if "grid" in options:
+            sides = (f"{side!r}: {_spacing(values)}" for side, values in options["grid"].items())
+            arguments["grid"] = f"{{{', '.join(sides)}}}"
+        if len(views) > 1:
+            arguments["ax"] = f"axes[{k}]"
+        subject = "scenario" if name == "threshold_map" else "run"
+        calls.append(_call(f"el.plot.{name}", arguments, subject))
+    if len(views) > 1:
+        return [f"figure, axes = el.plot.panels({len(views)})", *calls, "figure"]
+    return calls
+
+
+def _spacing(values: Any) -> str:
+    """The source of some numbers, which is short if they are evenly spaced."""
+    values = np.asarray(values, dtype=float).tolist()
+    ends = values[0], values[-1], len(values)
+    for spaced in (np.linspace, np.geomspace) if min(values) > 0 else (np.linspace,):
+        if spaced(*ends).tolist() == values:
+            return f"np.{spaced.__name__}{ends!r}"
+    return _source(values)
 
 
 def _changes(base: Scenario, scenario: Scenario) -> dict[str, str]:
@@ -69,8 +88,8 @@ def _arguments(declared: Any) -> dict[str, str]:
     return arguments
 
 
-def _call(function: str, arguments: Mapping[str, str]) -> str:
-    parts = [f"{name}={source}" for name, source in arguments.items()]
+def _call(function: str, arguments: Mapping[str, str], *first: str) -> str:
+    parts = [*first, *(f"{name}={source}" for name, source in arguments.items())]
     line = f"{function}({', '.join(parts)})"
     return line if len(line) <= WIDTH else "\n    ".join([f"{function}(", *_commas(parts)]) + "\n)"
 

@@ -1,44 +1,30 @@
 """The explorer's menu of views, and the controls that belong to a view."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
 
-from epilab.errors import EpilabError, positive, unknown
+from epilab.errors import EpilabError, positive
 from epilab.model.declaration import as_mapping
 from epilab.model.model import Model
 from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
 from epilab.plots import style
-from epilab.plots.screen import Choice
 from epilab.plots.settings import settings
-from epilab.plots.state_views import Distribution, Phase
 from epilab.plots.study import total_name
-from epilab.plots.threshold_map import ThresholdMap
-from epilab.plots.time_views import Averages, Extinct, Growth, Paths
-from epilab.plots.view import Names, View, chosen
+from epilab.plots.view import Names, chosen
+from epilab.plots.views import VIEWS
 from epilab.widgets import ranges
 from epilab.widgets.knob import Knob
 from epilab.widgets.ranges import Range
-
-VIEWS: dict[str, type[View]] = {
-    "paths": Paths,
-    "growth": Growth,
-    "averages": Averages,
-    "phase": Phase,
-    "distribution": Distribution,
-    "extinct": Extinct,
-    "threshold_map": ThresholdMap,
-}
-Views = Sequence[str | tuple[str, Mapping[str, Any]]]
-Named = tuple[str, dict[str, Any]]
+from epilab.widgets.view_list import Choice, Views, read_views
 
 OVERVIEW = "Overview"
 MENU = {
     "Paths": ["paths"],
+    "Towns": ["towns", "paths"],
     "Growth rate": ["growth"],
     "Time averages": ["averages"],
     "Phase plane": ["paths", "phase"],
@@ -79,7 +65,7 @@ class ViewMenu:
         self, scenario: Scenario, sliders: Sequence[str], span: Callable[[str], Range]
     ) -> None:
         """Go back to the author's options. `span` gives the range of a parameter's slider."""
-        self._overview = _read_views(self._views, scenario.model, self._compartments)
+        self._overview = read_views(self._views, scenario.model, self._compartments)
         model = self._model = scenario.model
         given: dict[str, dict[str, Any]] = {name: {} for name in VIEWS}
         self._given = given = given | dict(reversed(self._overview))
@@ -96,8 +82,8 @@ class ViewMenu:
             logs = [o.get("log") for name, o in self._overview if name in ("paths", "distribution")]
             self.log.value = bool(logs) and all(logs)
             self._load_compartments(model)
-            telling = [*ranges.most_telling(model), *model.parameters]
-            names = [*as_mapping(given["threshold_map"].get("grid"), "grid"), *sliders, *telling]
+            main = [*ranges.main_parameters(model), *model.parameters]
+            names = [*as_mapping(given["threshold_map"].get("grid"), "grid"), *sliders, *main]
             names = [name for name in dict.fromkeys(names) if name in steady]
             for axis, name in zip(("across", "up"), names, strict=False):
                 _fill(self.lists[axis], steady, name)
@@ -134,14 +120,14 @@ class ViewMenu:
 
     def choices(self) -> list[Choice]:
         """The views to draw."""
-        return [(VIEWS[name], options | self._overlay(name)) for name, options in self._named()]
+        return [(name, options | self._overlay(name)) for name, options in self._named()]
 
     def widgets(self) -> list[Any]:
         """Every widget made here, in view or not."""
         own = [self.view, self.log, self.shown, self.time.widget, self.level.widget]
         return [*own, *self.ticks.values(), *self.lists.values()]
 
-    def _named(self) -> list[Named]:
+    def _named(self) -> list[Choice]:
         if self.view.value == OVERVIEW:
             return self._overview
         return [(name, self._given[name]) for name in MENU[self.view.value]]
@@ -212,30 +198,4 @@ def _fill(menu: Any, values: Sequence[str], value: str) -> None:
 def _suits(scenario: Scenario, steady: Sequence[str], views: Sequence[str]) -> bool:
     if "threshold_map" in views and (len(steady) < 2 or len(scenario.phases) > 1):
         return False
-    return bool(scenario.model.infected) or "growth" not in views
-
-
-def _read_views(views: Views | None, model: Model, compartments: Names) -> list[Named]:
-    """Each view's name and options, with the explorer's compartments filled in."""
-    if views is None:
-        views = ["paths", "growth", "averages"] if model.infected else ["paths", "averages"]
-    views = [views] if isinstance(views, str) else views
-    if not isinstance(views, Sequence) or not 1 <= len(views) <= 3:
-        raise EpilabError("views is a list of one to three views, such as ['paths', 'growth'].")
-    usual = {"paths": model.infected or model.compartments, "averages": model.compartments}
-    named: list[Named] = []
-    for view in views:
-        name, given = view if isinstance(view, tuple | list) and len(view) == 2 else (view, {})
-        if not isinstance(name, str) or name not in VIEWS:
-            raise unknown("view", name, VIEWS)
-        options = dict(as_mapping(given, f"The options of the view {name}"))
-        known = list(inspect.signature(VIEWS[name].set_up).parameters)[2:]
-        for option in options.keys() - {*known, "title"}:
-            raise unknown(f"option of the view {name} called", option, [*known, "title"])
-        for parameter in as_mapping(options.get("grid"), "grid").keys() - {*model.parameters}:
-            raise unknown("parameter", parameter, model.parameters)
-        if name in usual:
-            options.setdefault("compartments", chosen(model, compartments, usual[name]))
-            options["compartments"] = options["compartments"] or model.compartments
-        named.append((name, options))
-    return named
+    return bool(scenario.model.infected) or not {"growth", "towns"} & {*views}
