@@ -2,88 +2,88 @@
 
 Each lesson is cut down to its explorers and the statements that they depend on.
 
-Slider: the page's own clock runs from an arrow key on the first slider to the frame after the one
-that shows the new picture. The first explorer of each lesson takes turns with the same view under
-`interact`: the same simulation, theory and pixels, but a new figure each time.
+Sliders: the page's own clock runs from an arrow key on the first slider to the frame after the one
+that shows the new picture. Three windows take turns: commit ed1face with 200 paths, and this
+code with 200 and with 1000. All run today's lessons, less any view that ed1face lacks.
 
-First picture: from Run, in a kernel that has just restarted, to the first explorer's picture. That
-includes `import epilab`. The cache of compiled models is empty at first (cold), then full (warm).
-A full run times it for the first lesson alone, and `--part start` for every lesson.
+First picture: from Run, in a kernel that has just restarted, so `import epilab` is included. It is
+timed for the lesson's first picture of any kind, and for its first explorer. The cache of compiled
+models is empty at first (cold), and then full, as it is after set-up.
 """
 
 import argparse
 import ast
+import io
 import os
 import shutil
 import statistics
+import subprocess
 import sys
+import tarfile
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import nbformat
-from playwright.sync_api import Locator
+from playwright.sync_api import Browser, Locator
 from timing import machine
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tools"))
 
-from lab import NO_BROWSER, Lab, find_browser, launch_browser, serve  # noqa: E402
+from lab import NO_BROWSER, Lab, Server, find_browser, launch_browser, serve  # noqa: E402
 
 WARM_UP = 2  # key presses that are not counted
 
-INTERACT = """
-import io
-import ipywidgets
-from IPython.display import Image, display
-from epilab.plots import figure
-from epilab.plots import screen
-from epilab.plots import study
-from epilab.plots import verdict
+RELEASE = "ed1face"
 
-def rival(explorer):
-    start, paths, seed = explorer.scenario, explorer.run.paths, explorer.run.seed
-    name, knob = next(iter(explorer.controls.knobs.items()))
+# Makes a kernel use the code in a folder, and gives every explorer the same number of paths.
+PRELUDE = """
+import os, sys
+sys.path.insert(0, {code!r})
+os.environ["EPILAB_CACHE"] = {cache!r}
+import epilab as el
+assert el.__file__.startswith({code!r})
 
-    def show(notch):
-        scenario = start.replace(params={name: knob._value_at(notch)})
-        run = el.simulate(scenario, paths, seed, method=explorer.run.method, progress=False)
-        shown = study.Study(scenario, run, quick=True)
-        picture = figure.Picture(screen.WIDTH, screen.HEIGHT, screen.DENSITY)
-        choices = explorer.controls.menu.choices()
-        for (kind, options), ax in zip(choices, picture.add_panels(len(choices))):
-            kind(ax, shown, **options).update(shown)
-            ax.legend()
-        file = io.BytesIO()
-        picture.agg.print_png(file)
-        display(Image(file.getvalue(), width=900))
-        print(verdict.verdict(shown).numbers)
+def explore(scenario, views, _explore=el.explore, **options):
+    views = [view for view in views if (view if isinstance(view, str) else view[0]) not in {lacks}]
+    return _explore(scenario, views=views, **options | {{"paths": {paths}}})
 
-    ipywidgets.interact(show, notch=ipywidgets.IntSlider(knob.slider.value))
-
-rival(explorers[0])
+el.explore = lambda scenario, views=("paths", "growth", "averages"), **options: explore(
+    scenario, views, **options
+)
 """
 
-# Leaves a promise of the milliseconds from a key press, or from now, to a new picture in a cell.
-WATCH = """(cell, [selector, fromKey]) => {
+# Leaves a promise of the milliseconds from a key press, or from now, to a new picture in a node.
+WATCH = """(node, [selector, fromKey]) => {
     const frame = () => new Promise(requestAnimationFrame);
-    const old = cell.querySelector(selector)?.src, begun = performance.now();
-    let start = begun, life;
+    const painted = () => new Promise(done => requestAnimationFrame(() => {
+        const {port1, port2} = new MessageChannel();
+        port1.onmessage = done;
+        port2.postMessage(0);
+    }));
+    const picture = () => {
+        const found = node.querySelector(selector);
+        return found?.dataset.frame ?? (found?.complete && found.naturalWidth > 100 && found.src);
+    };
+    const old = picture(), begun = performance.now();
+    let start = begun;
     if (fromKey) addEventListener("keydown", e => start = e.timeStamp, {once: true, capture: true});
     window.watched = (async () => {
-        while (performance.now() - begun < 60000) {
-            await frame();
-            if (cell.querySelector(".epilab-explorer")) life ??= performance.now() - start;
-            const image = cell.querySelector(selector);
-            if (image?.complete && image.naturalWidth > 100 && image.src !== old) {
+        while (performance.now() - begun < 120000) {
+            await painted();
+            const now = picture();
+            if (now && now !== old) {
                 await frame();
-                return {picture: performance.now() - start, life};
+                return performance.now() - start;
             }
         }
-        throw new Error("No new picture came: " + cell.innerText.slice(-500));
+        throw new Error("No new picture came: " + node.innerText.slice(-500));
     })();
 }"""
-OURS, THEIRS = "img.epilab-picture", ".widget-output img"
+CANVAS = ".epilab-explorer:not(.epilab-waiting) .epilab-canvas[data-frame]"
+LIVE = f"{CANVAS}, img.epilab-picture"
+ANY_PICTURE = f"{CANVAS}, .jp-OutputArea img"
 
 
 def explorers(lesson: Path) -> list[str]:
@@ -101,10 +101,7 @@ def explorers(lesson: Path) -> list[str]:
                     kept.append(i)
             lines = [ast.unparse(statements[i]) for i in reversed(kept) if i not in done]
             done.update(kept)
-            lines += ["explorers = []"] * (not sources)
-            sources.append(
-                "\n".join([*lines, f"explorers += [{ast.unparse(call)}]\nexplorers[-1]"])
-            )
+            sources.append("\n".join([*lines, ast.unparse(call)]))
     return sources
 
 
@@ -120,79 +117,94 @@ def _defines(node: ast.stmt) -> set[str]:
     return _names(node, ast.Store) if isinstance(node, ast.Assign) else set()
 
 
-def run_cell(lab: Lab, index: int) -> None:
-    """Start a cell, without waiting for it."""
-    lab.page.evaluate(
-        """index => {
-            window.jupyterapp.shell.currentWidget.content.activeCellIndex = index;
-            window.jupyterapp.commands.execute("notebook:run-cell");
-        }""",
-        index,
-    )
+def opening_cells(lesson: Path) -> list[str]:
+    """The lesson's code, as far as its first picture."""
+    sources = []
+    for cell in nbformat.read(lesson, 4).cells:
+        if cell.cell_type == "code":
+            sources.append(cell.source)
+            if any(sign in str(cell.outputs) for sign in ("image/png", "epilab-rule")):
+                break
+    return sources
 
 
-def first_picture(lab: Lab) -> dict[str, float]:
-    """Milliseconds from Run to the first explorer's "picture", and to its sign of "life"."""
+def open_window(browser: Browser, server: Server, name: str, sources: list[str]) -> Lab:
+    """A window on a new notebook with these cells."""
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, server.root / f"{name}.ipynb")
+    lab = Lab(browser, server, timeout=300)
+    lab.open(f"{name}.ipynb")
+    return lab
+
+
+def first_picture(lab: Lab, selector: str) -> float:
+    """Seconds from Run All, in a fresh kernel, to a picture."""
     lab.command("notebook:clear-all-cell-outputs")
     lab.restart_kernel()
-    lab.cells.first.evaluate(WATCH, [OURS, False])
-    run_cell(lab, 0)
-    times = lab.page.evaluate("window.watched")
-    lab.wait_until_idle()
-    return times
+    lab.notebook.evaluate(WATCH, [selector, False])
+    lab.run_all()
+    return lab.page.evaluate("window.watched") / 1000
 
 
-def presses(lab: Lab, cell: Locator, selector: str) -> Iterator[float]:
+def start_row(browser: Browser, server: Server, lesson: Path) -> str:
+    """A lesson's row in the table of first pictures."""
+    figures = []
+    for sources, selector in (opening_cells(lesson), ANY_PICTURE), (explorers(lesson)[:1], CANVAS):
+        if not sources:
+            figures += ["", ""]
+            continue
+        lab = open_window(browser, server, f"{lesson.stem}-{len(figures)}", sources)
+        shutil.rmtree(os.environ["EPILAB_CACHE"], ignore_errors=True)
+        cold, warm = first_picture(lab, selector), first_picture(lab, selector)
+        figures += [f"{warm:.1f}", f"{cold:.1f}"]
+        lab.close()
+    return f"| {lesson.stem} | {' | '.join(figures)} |"
+
+
+def presses(lab: Lab, cell: Locator) -> Iterator[float]:
     """Step a cell's first slider towards its far end, and give each step's milliseconds."""
-    slider = cell.get_by_role("slider").locator("visible=true").first
+    lab.scroll_to(cell)
+    lab.scroll_to(cell.locator(".epilab-explorer"))
+    slider = cell.locator(".epilab-knobs [role=slider]").first
     low, now, high = (float(slider.get_attribute(f"aria-value{x}")) for x in ("min", "now", "max"))
     key = "ArrowRight" if now - low < high - now else "ArrowLeft"
     while True:
-        lab.scroll_to(cell.locator(".jp-OutputArea").first)
         slider.focus()
-        lab.page.wait_for_timeout(60)  # the page comes to rest
-        cell.evaluate(WATCH, [selector, True])
+        lab.page.wait_for_timeout(100)  # the pages come to rest
+        cell.evaluate(WATCH, [LIVE, True])
         lab.page.keyboard.press(key)
-        yield lab.page.evaluate("window.watched")["picture"]
+        yield lab.page.evaluate("window.watched")
 
 
-def slider_rows(lab: Lab, name: str, count: int, options: argparse.Namespace) -> Iterator[str]:
-    """A row of the table for each explorer of the open lesson."""
-    lab.run_all()
-    if errors := lab.errors():
-        raise RuntimeError(f"{name}: {errors}")
-    paths = lab.cells.last.locator(".jp-OutputArea-output").inner_text().split()
-    for i in range(count):
-        sides = [presses(lab, lab.cells.nth(i), OURS)]
-        if i == 0 and not options.no_interact:
-            sides.append(presses(lab, lab.cells.nth(count), THEIRS))
-        turns = [[next(side) for side in sides] for _ in range(WARM_UP + options.presses)]
-        ours, *theirs = zip(*turns[WARM_UP:], strict=True)
-        median, rival = statistics.median(ours), "|"
-        if theirs:
-            other = statistics.median(theirs[0])
-            rival = f"{other:.0f} | {other / median:.1f}"
-        yield f"| {name} | {i + 1} | {paths[i]} | {median:.0f} | {max(ours):.0f} | {rival} |"
+def slider_rows(
+    browser: Browser, server: Server, lesson: Path, release: Path, count: int
+) -> Iterator[str]:
+    """A row of the table for each explorer of a lesson, from `count` key presses in each window."""
+    sources, labs = explorers(lesson), []
+    for code, paths, lacks in (release, 200, ["towns"]), (ROOT, 200, []), (ROOT, 1000, []):
+        cache = f"{os.environ['EPILAB_CACHE']}-{code.name}"
+        prelude = PRELUDE.format(code=str(code), cache=cache, paths=paths, lacks=lacks)
+        labs.append(open_window(browser, server, f"{lesson.stem}-{code.name}-{paths}", [prelude, *sources]))
+        labs[-1].run_all()
+        if errors := labs[-1].errors():
+            raise RuntimeError(f"{lesson.stem}, with the code in {code}: {errors}")
+    for number in range(1, len(sources) + 1):
+        sides = [presses(lab, lab.cells.nth(number)) for lab in labs]
+        turns = [[next(side) for side in sides] for _ in range(WARM_UP + count)]
+        old, new, many = map(statistics.median, zip(*turns[WARM_UP:], strict=True))
+        figures = f"{old:.0f} | {new:.0f} | {old / new:.2f} | {many:.0f} | {old / many:.2f}"
+        yield f"| {lesson.stem} | {number} | {figures} |"
+    for lab in labs:
+        lab.close()
 
 
-def measure(lab: Lab, lesson: Path, cache: Path, options: argparse.Namespace) -> list[list[str]]:
-    """A lesson's rows in the table of sliders and in the table of first pictures."""
-    sources = explorers(lesson)
-    cells = [*sources, *[INTERACT] * (not options.no_interact)]
-    cells.append("print(*(explorer.run.paths for explorer in explorers))")
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(notebook, lab.server.root / lesson.name)
-    lab.open(lesson.name)
-    sliders, starts = [], []
-    if options.part == "start" or (options.part is None and not cache.exists()):
-        shutil.rmtree(cache, ignore_errors=True)
-        cold, warm = first_picture(lab), first_picture(lab)
-        seconds = (warm["picture"], cold["picture"], warm["life"], cold["life"])
-        starts = [f"| {lesson.stem} | {' | '.join(f'{ms / 1000:.1f}' for ms in seconds)} |"]
-    if options.part != "start":
-        sliders = list(slider_rows(lab, lesson.stem, len(sources), options))
-    return [sliders, starts]
+def unpack_release(folder: Path) -> None:
+    """Put the package, as it was at the release, into a folder."""
+    command = ["git", "archive", RELEASE, "epilab"]
+    archive = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
 
 
 def table(heads: list[str], rows: list[str]) -> None:
@@ -210,32 +222,34 @@ def main() -> None:
     parser.add_argument("lessons", nargs="*", help="parts of their names, such as 03 or kareem")
     parser.add_argument("--part", choices=["sliders", "start"], help="one of the two tables")
     parser.add_argument("--presses", type=int, default=9, choices=range(1, 41), metavar="1..40")
-    parser.add_argument("--no-interact", action="store_true", help="leave out the comparison")
     options = parser.parse_args()
     lessons = [
         lesson
         for lesson in sorted((ROOT / "notebooks").glob("*.ipynb"))
-        if any(part in lesson.stem for part in options.lessons or [""]) and explorers(lesson)
+        if any(part in lesson.stem for part in options.lessons or [""])
     ]
     if not lessons:
-        parser.error("No lesson with an explorer has such a name.")
+        parser.error("No lesson has such a name.")
     executable = find_browser() or sys.exit(NO_BROWSER)
     sliders, starts = [], []
     with tempfile.TemporaryDirectory() as folder:
-        root, home, cache = (Path(folder) / name for name in ("root", "home", "cache"))
+        root, home, release = (Path(folder) / name for name in ("root", "home", RELEASE))
         root.mkdir()
-        os.environ["EPILAB_CACHE"] = str(cache)
+        unpack_release(release)
+        os.environ["EPILAB_CACHE"] = str(Path(folder) / "cache")
         with serve(root, home) as server, launch_browser(executable) as browser:
             for lesson in lessons:
-                print(f"Measuring {lesson.stem}", file=sys.stderr)
-                lab = Lab(browser, server)
-                rows = measure(lab, lesson, cache, options)
-                sliders, starts = sliders + rows[0], starts + rows[1]
-                lab.close()
+                rows = []
+                if options.part != "start" and explorers(lesson):
+                    rows = list(slider_rows(browser, server, lesson, release, options.presses))
+                    sliders += rows
+                if options.part != "sliders":
+                    starts.append(start_row(browser, server, lesson))
+                print(*rows, *starts[-1:], sep="\n", file=sys.stderr)
     print(machine())
-    heads = ["Median (ms)", "Slowest (ms)", "`interact` (ms)", "Ratio"]
-    table(["Lesson", "Explorer", "Paths", *heads], sliders)
-    heads = ["First picture, warm (s)", "Cold (s)", "Sign of life, warm (s)", "Cold (s)"]
+    heads = ["200 paths (ms)", "Ratio (target 1.5)", "1000 paths (ms)", "Ratio (target 1)"]
+    table(["Lesson", "Explorer", f"{RELEASE}, 200 paths (ms)", *heads], sliders)
+    heads = ["First picture (s, target 3)", "Cold (s)", "First explorer (s)", "Cold (s)"]
     table(["Lesson", *heads], starts)
 
 

@@ -1,11 +1,14 @@
 """Models as text, and the box in which they are typed."""
 
+import html
+
 import numpy as np
 import pytest
 
 import epilab as el
 from epilab.model.from_text import from_text
 from epilab.model.to_text import to_text
+from epilab.theory.caveats import caveats
 
 SIR = """\
 S -> I: beta*S*I/N
@@ -152,7 +155,9 @@ def test_the_facts_say_when_noise_is_shared_or_the_count_of_cases_is_in_doubt():
     lines = ["dS = -b*S*W dt + 0.1*S*I dB", "dI = (b*S*W - I) dt + 0.1*I dB", "W' = xi*I - c*W"]
     lines += ["infected: I, W", "b = 1", "xi = 2", "c = 1", "S(0) = 1", "horizon: 1"]
     editor = el.edit("\n".join(lines), paths=2, points=11)
-    assert "infections" in editor.facts.value
+    page = editor.facts.value + editor.explorer.verdict.value + editor.explorer.message.value
+    (caveat,) = [note for note in caveats(editor.scenario) if "infections" in note]
+    assert page.count(html.escape(caveat)) == 1
     assert "S, I share one" in editor.facts.value
 
 

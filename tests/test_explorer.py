@@ -2,18 +2,21 @@ import base64
 import gc
 import html
 import io
+import pickle
 import re
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from ipywidgets import Widget
 from ipywidgets.widgets.widget import _instances as live_widgets
-from PIL import Image
 from scipy import stats
 
 import epilab as el
-from epilab.plots.figure import Picture
+from epilab.plots.panel import Panel
 from epilab.plots.verdict import verdict
 from epilab.widgets import explorer as explorer_module
 
@@ -25,8 +28,8 @@ def explore(scenario=EXTINCTION, **options):
     return el.explore(scenario, paths=16, points=41, **options)
 
 
-def pixels(explorer):
-    return np.asarray(Image.open(io.BytesIO(explorer.picture.value)))
+def drawn(explorer):
+    return pickle.dumps(explorer.canvas.panels)
 
 
 def type_in(explorer, name, value):
@@ -47,26 +50,40 @@ def simulated(monkeypatch):
 
 def test_a_slider_changes_the_picture_the_verdict_and_the_note():
     explorer = explore(sliders={"beta": (0, 1)}, note=lambda s: f"<i>{s.params['beta']}")
-    before = pixels(explorer)
+    before = drawn(explorer)
     for words in ("R₀ = 1.2 ", "−0.0576 per day", "dies out, although R₀ > 1", "&lt;i&gt;0.36"):
         assert words in explorer.verdict.value
     explorer.controls.knob("beta").slider.value = 60
     assert explorer.scenario.params["beta"] == 0.6
     for words in ("R₀ = 2 ", "+0.182 per day", "infection grows", "&lt;i&gt;0.6"):
         assert words in explorer.verdict.value
-    assert (pixels(explorer) != before).any()
+    assert drawn(explorer) != before
 
 
-def test_a_small_change_keeps_the_axes_and_leaves_no_trace():
-    explorer = explore()
-    before = pixels(explorer)
-    axes = explorer._screen[1].figure.axes
-    limits = [ax.get_ylim() for ax in axes]
-    type_in(explorer, "beta", 0.362)
-    assert [ax.get_ylim() for ax in axes] == limits
-    assert (pixels(explorer) != before).any()
-    type_in(explorer, "beta", 0.36)
-    assert (pixels(explorer) == before).all()
+def test_the_copies_of_the_canvas_follow_it():
+    explorer = explore(views=["paths"])
+    picture, description = explorer.picture, explorer.description
+    before = bytes(picture.value), description.value
+    assert before[0].startswith(b"\x89PNG")
+    type_in(explorer, "beta", 0.6)
+    assert bytes(picture.value) != before[0]
+    assert description.value != before[1]
+
+
+def test_a_move_sends_the_value_the_picture_and_the_verdict_alone(monkeypatch):
+    explorer, sent = explore(), []
+    knob = explorer.controls.knob("beta")
+    monkeypatch.setattr(Widget, "_send", lambda widget, *_, **__: sent.append(widget))
+    knob.slider.value += 1
+    assert sent == [knob.slider, knob.box, explorer.canvas, explorer.verdict]
+
+
+def test_the_first_picture_needs_no_matplotlib():
+    code = (
+        "import sys, epilab as el; el.explore(el.papers.tesfay.scenarios['extinction'], paths=2);"
+        "sys.exit('matplotlib' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_a_preset_passes_exactly_and_costs_one_simulation(simulated):
@@ -103,10 +120,10 @@ def test_switches_seed_and_reset(simulated):
 )
 def test_a_forbidden_setting_gets_a_sentence_and_keeps_the_picture(name, value, words):
     explorer = explore()
-    picture, good = explorer.picture.value, explorer.controls.values[name]
+    picture, good = drawn(explorer), explorer.controls.values[name]
     type_in(explorer, name, value)
     assert words in explorer.message.value
-    assert (explorer.picture.value, explorer.scenario) == (picture, EXTINCTION)
+    assert (drawn(explorer), explorer.scenario) == (picture, EXTINCTION)
     type_in(explorer, name, good)
     assert (explorer.message.value, explorer.error) == ("", None)
 
@@ -118,7 +135,7 @@ def test_an_unexpected_exception_is_shown_and_raised():
     assert "KeyError" in explorer.message.value
 
 
-def test_200_updates_leave_the_counts_of_figures_and_widgets_flat():
+def test_200_updates_leave_the_counts_of_panels_and_widgets_flat():
     explorer = explore(views=["paths"], presets={"other": SCENARIOS["noisy_transmission"]})
     controls = explorer.controls
 
@@ -130,7 +147,7 @@ def test_200_updates_leave_the_counts_of_figures_and_widgets_flat():
                     control.value = not control.value
                 controls.preset.index = 1 - controls.preset.index
         gc.collect()
-        return len(live_widgets), sum(type(thing) is Picture for thing in gc.get_objects())
+        return len(live_widgets), sum(type(thing) is Panel for thing in gc.get_objects())
 
     assert counts_after(51) == counts_after(200)
     assert explorer.error is None
@@ -149,26 +166,26 @@ def test_the_options_of_a_view_reach_its_axes_without_a_simulation(simulated):
     explorer = explore()
     menu = explorer.controls.menu
 
-    def axes():
+    def panels():
         assert explorer.error is None
-        return [view.ax for view in explorer._screen[1].views]
+        return explorer.canvas.panels
 
     menu.log.value = True
     menu.ticks["S"].value = True
-    assert (axes()[0].get_yscale(), axes()[0].get_title()[:4]) == ("log", "S, I")
+    assert (panels()[0].y.log, panels()[0].title[:4]) == (True, "S, I")
     menu.view.value = "Distribution"
     menu.time.slider.value = 25
-    assert "t = 25" in axes()[1].get_title()
+    assert "t = 25" in panels()[1].title
     menu.view.value = "Extinction"
     menu.level.box.value = 0.125
-    assert "0.125" in axes()[1].get_title()
+    assert "0.125" in panels()[1].title
     menu.view.value = "Phase plane"
     menu.lists["x"].value = "R"
-    assert "R" in axes()[1].get_xlabel()
+    assert "R" in panels()[1].x.label
     menu.view.value = "Threshold map"
     menu.lists["up"].value = "beta"
-    assert "β" in axes()[1].get_ylabel()
-    assert "β" not in axes()[1].get_xlabel()
+    assert "β" in panels()[1].y.label
+    assert "β" not in panels()[1].x.label
     assert len(simulated) == 1
 
 
@@ -185,10 +202,10 @@ def test_a_pin_stays_in_the_picture_and_says_how_it_differs():
     explorer.controls.pin.value = True
     type_in(explorer, "beta", 0.5)
     assert "Pinned, and drawn faintly: β = 0.36." in explorer.verdict.value
-    pinned = pixels(explorer)
+    pinned = drawn(explorer)
     explorer.controls.pin.value = False
     assert "Pinned" not in explorer.verdict.value
-    assert (pixels(explorer) != pinned).any()
+    assert drawn(explorer) != pinned
 
 
 def own_scenario(marks):
@@ -225,6 +242,19 @@ def test_the_code_shown_reproduces_the_run(scenario, most_lines):
     assert len(code.splitlines()) <= most_lines
 
 
+def test_the_code_shown_draws_the_panels_on_screen():
+    explorer = explore(views=["growth", ("paths", {"log": True, "title": "Mine"})])
+    explorer.controls.show_code.value = explorer.controls.menu.ticks["S"].value = True
+    assert "el.papers.tesfay.scenarios['extinction']" in html.unescape(explorer.code.value)
+    for view in explorer.controls.view.options:
+        explorer.controls.view.value = view
+        *lines, last = html.unescape(re.sub("</?pre>", "", explorer.code.value)).splitlines()
+        names = {}
+        exec("\n".join([*lines, f"figure = {last}"]), names)  # noqa: S102
+        titles = [ax.get_title() for ax in names["figure"].axes if ax.get_title()]
+        assert titles == [panel.title for panel in explorer.canvas.panels]
+
+
 def test_the_picture_and_the_data_are_offered_as_files():
     explorer = explore(EXTINCTION.replace(title='"><b>../x'), views=["paths"])
     files = {}
@@ -252,7 +282,7 @@ def test_every_view_draws():
     pictures = set()
     for view in explorer.controls.view.options:
         explorer.controls.view.value = view
-        pictures.add(bytes(explorer.picture.value))
+        pictures.add(drawn(explorer))
         assert explorer.error is None
     assert len(pictures) == len(explorer.controls.view.options)
 

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import epilab as el
-from epilab.plots.screen import Screen
 from epilab.plots.settings import PATHS
 
 LESSONS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
@@ -42,22 +41,12 @@ def explorers():
 
 @pytest.fixture
 def explorer(code, monkeypatch):
-    """The lesson's explorer with few paths. Its views take their data, but paint no pixel."""
+    """The lesson's explorer with few paths."""
     made, explore = [], el.explore
-
-    def draw(screen, study, ghost=None):
-        for view in screen.views:
-            try:
-                view.update(study)
-            except el.EpilabError as error:  # a screen writes this in the panel
-                made.append(error)
-        return b""
 
     def small(*args, **options):
         made.insert(0, explore(*args, **options | {"paths": 8, "points": 21}))
 
-    monkeypatch.setattr(Screen, "draw", draw)
-    monkeypatch.setattr(Screen, "describe", lambda screen: "")
     monkeypatch.setattr(el, "explore", small)
     exec(code, {})  # noqa: S102
     yield made[0]
@@ -90,6 +79,7 @@ def to_both_ends(explorer, knob, monkeypatch):
 def test_every_control_gives_a_finite_result_or_a_sentence(explorer, monkeypatch):
     controls, menu = explorer.controls, explorer.controls.menu
     assert explorer.error is None
+    assert (controls.preset in controls.toolbar.children) == (len(controls.preset.options) > 1)
     for name in controls.values:
         if name != PATHS or explorer.run.paths > 1:
             to_both_ends(explorer, controls.knob(name), monkeypatch)

@@ -56,7 +56,8 @@ def test_a_drag_a_download_and_then_a_reopened_notebook(lab):
     lab.run_all()
     lab.scroll_to(explorer)
     expect(explorer).to_be_in_viewport(ratio=1)
-    assert len(explorer.locator(".epilab-picture").get_attribute("alt")) > 40
+    expect(lab.notebook.locator(".jp-RenderedImage img")).to_be_hidden()
+    assert explorer.locator(".noUi-base").first.bounding_box()["width"] >= 240
 
     slider = explorer.get_by_role("slider", name="β")
     expect(slider).to_have_attribute("aria-valuetext", "0.36")
@@ -68,7 +69,7 @@ def test_a_drag_a_download_and_then_a_reopened_notebook(lab):
                 type, {bubbles: true, buttons: 1, clientX: x + dx, clientY: y}));
             mouse("mousedown", 0);
             for (let i = 1; i <= 60; i++) mouse("mousemove", 2 * i);
-            mouse("mouseup", 300);
+            mouse("mouseup", 600);
         }"""
     )
     expect(explorer).to_contain_text("β is 1.0,", timeout=60_000)
@@ -79,6 +80,9 @@ def test_a_drag_a_download_and_then_a_reopened_notebook(lab):
         explorer.get_by_role("button", name="Save the paths as CSV").press("Enter")
     assert download.value.suggested_filename == "town.csv"
     assert len(pd.read_csv(io.BytesIO(download.value.path().read_bytes()))) == 50 * 201
+
+    explorer.get_by_role("button", name="Show code").click()
+    expect(explorer.locator(".epilab-code pre")).to_be_in_viewport(ratio=1)
 
     lab.command("docmanager:save")
     lab.page.goto("about:blank")
