@@ -14,7 +14,7 @@ from epilab.plots.panel import Text
 from epilab.plots.settings import settings
 from epilab.plots.study import Study
 from epilab.plots.verdict import verdict
-from epilab.plots.view import Names
+from epilab.plots.compartments import Names
 from epilab.plots.views import panel_or_excuse
 from epilab.simulation.ensemble import Ensemble
 from epilab.simulation.simulate import METHODS, simulate

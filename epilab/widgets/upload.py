@@ -3,20 +3,20 @@
 import datetime as dt
 import html
 from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 import ipywidgets as widgets
 import pandas as pd
-from matplotlib import dates, ticker
 
 from epilab.data import cells
 from epilab.data.cases import CaseFile
 from epilab.data.daily import daily_counts
 from epilab.errors import EpilabError
-from epilab.plots import plot, style
+from epilab.plots import views
 from epilab.widgets import lifetime
-from epilab.widgets.live import Live, collecting_cautions
-from epilab.widgets.stylesheet import RULES
+from epilab.widgets.drawn import Drawn
+from epilab.widgets.live import HOW_TO_START, updating
 
 ANY = "(any)"
 _UNDECIDED = {"work it out": None}
@@ -48,11 +48,11 @@ def upload(path: str | Path | None = None) -> "Upload":
     return Upload(path)
 
 
-class Upload(Live):
+class Upload(Drawn):
     """What `upload` returns."""
 
     def __init__(self, path: str | Path | None) -> None:
-        super().__init__()
+        super().__init__("Upload")
         self._name, self._content = "", b""
         self._file: tuple[object, CaseFile] | None = None
         self._counts: pd.Series | None = None
@@ -77,16 +77,16 @@ class Upload(Live):
             name: self._picker(widgets.Text(description=name, continuous_update=False))
             for name in ("sheet", "date")
         }
-        self.picture = widgets.HTML().add_class("epilab-diagram")
+        self.canvas.add_class("epilab-empty")
         self.code = widgets.HTML().add_class("epilab-code")
         self._rows = [widgets.HBox().add_class("epilab-toolbar") for _ in range(3)]
         self.widget.add_class("epilab-upload").children = [
             widgets.HBox([self.button, self.about]).add_class("epilab-toolbar"),
             *self._rows,
             self.message,
-            self.picture,
+            self.canvas,
             self.code,
-            widgets.HTML(RULES).add_class("epilab-style"),
+            self._page,
         ]
         self.button.observe(self._receive, "value")
         lifetime.close_with_cell(self.close)
@@ -101,18 +101,30 @@ class Upload(Live):
             raise EpilabError(f"There are no counts yet. {cause}")
         return self._counts
 
+    @cached_property
+    def picture(self) -> widgets.Widget:
+        """A widget whose `value` is the picture as HTML."""
+        return widgets.HTML(self._picture())
+
     def close(self) -> None:
         """Free the widgets and the file. `counts` remains."""
         self._file, self._content = None, b""
         hidden = [self.column, self.first, self.last, self.totals, *self.doubts.values()]
         hidden += [self.first_day, self.last_day, self.count_rows]
-        lifetime.close(self.widget, *hidden, *self.regions.values())
+        lifetime.close(*hidden, *self.regions.values())
+        super().close()
 
     def still(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The picture, if there is one."""
-        return {
-            "text/html": f"{self.picture.value}<p><i>Run the cell to get the upload button.</i>"
-        }, {}
+        advice = HOW_TO_START.format("upload button")
+        return {"text/html": f"{self._picture()}<p><i>{advice}</i>"}, {}
+
+    def _picture(self) -> str:
+        if not self.canvas.panels:
+            return ""
+        from epilab.plots import render  # matplotlib is slow to import
+
+        return render.figure_of(self.canvas.panels, 6.8, 2.8).as_html()
 
     def _picker(self, control: Any) -> Any:
         control.observe(lambda _: None if self._quiet else self._update(), "value")
@@ -135,13 +147,16 @@ class Upload(Live):
         self._update()
 
     def _update(self) -> None:
-        self._counts, self.picture.value, self.code.value = None, "", ""
+        self._counts, self.code.value = None, ""
         self._quiet = True
         try:
             with self.reporting():
                 self._read()
         finally:
             self._quiet = False
+        if self._counts is None:
+            self._show([])
+        (self.canvas.remove_class if self.canvas.panels else self.canvas.add_class)("epilab-empty")
         if isinstance(self.error, _Unchosen):
             self.widget.remove_class("epilab-failed")
         # A doubt gets its control once a message names it, and keeps it while it is in use.
@@ -173,7 +188,7 @@ class Upload(Live):
             {"count_rows": True} if counting else {"column": self.column.value}
         )
         arguments |= ({"where": where} if where else {}) | ({} if counting else given)
-        with collecting_cautions() as cautions:
+        with updating() as cautions:
             series = file.series(**arguments)
             if differences := self.totals.value and not counting:
                 series = daily_counts(series)
@@ -244,26 +259,10 @@ class Upload(Live):
         return kept
 
     def _draw(self, counts: pd.Series, title: str) -> None:
-        figure, ax = plot.panels(height=2.8)
-        ax.plot(counts.index, counts, "o", ms=3, mew=0, color=style.colour("I"))
-        dated = isinstance(counts.index, pd.DatetimeIndex)
-        if dated:
-            first, last = dates.date2num(counts.index[[0, -1]].to_numpy())
-            margin = max(2, (last - first) / 40)  # so that no tick falls within a day
-            ax.set_xlim(first - margin, last + margin)
-            ticks = dates.AutoDateLocator(minticks=3, maxticks=9)
-            ax.xaxis.set(major_locator=ticks, major_formatter=dates.ConciseDateFormatter(ticks))
-        span = counts.attrs.get("span")
-        across = "date" if dated else "day"
-        up = (
-            f"change from the {span or 'total'} before"
-            if self.totals.value
-            else "value as published"
-        )
+        span, label = counts.attrs.get("span"), "value as published"
         if self.count_rows.value:
-            up = f"cases a {span}"
-            ax.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
-        ax.set(xlabel=across if span in (None, "day") else f"first day of the {span}", ylabel=up)
-        ax.set_title(style.literal(title[:70]))
-        figure.description = f"{title}: {counts.count()} values, of up to {counts.max():,.15g}"
-        self.picture.value = figure.as_html()
+            label = f"cases a {span}"
+        elif self.totals.value:
+            label = f"change from the {span or 'total'} before"
+        self.canvas.reset_view()
+        self._show([views.series(counts, title, label)])

@@ -7,11 +7,12 @@ from typing import Any
 from epilab.errors import EpilabError, unknown
 from epilab.model.declaration import as_mapping
 from epilab.model.model import Model
-from epilab.plots.view import Names, chosen
+from epilab.plots.compartments import Names, chosen
 from epilab.plots.views import VIEWS
 
 Views = Sequence[str | tuple[str, Mapping[str, Any]]]
 Choice = tuple[str, dict[str, Any]]  # a view's name and its options
+_INTERNAL = ("study", "series")
 
 
 def read_views(views: Views | None, model: Model, compartments: Names) -> list[Choice]:
@@ -28,9 +29,9 @@ def read_views(views: Views | None, model: Model, compartments: Names) -> list[C
         if not isinstance(name, str) or name not in VIEWS:
             raise unknown("view", name, VIEWS)
         options = dict(as_mapping(given, f"The options of the view {name}"))
-        known = list(inspect.signature(VIEWS[name]).parameters)[1:]
-        for option in options.keys() - {*known, "title"}:
-            raise unknown(f"option of the view {name} called", option, [*known, "title"])
+        known = [o for o in inspect.signature(VIEWS[name]).parameters if o not in _INTERNAL]
+        for option in options.keys() - {*known}:
+            raise unknown(f"option of the view {name} called", option, known)
         for parameter in as_mapping(options.get("grid"), "grid").keys() - {*model.parameters}:
             raise unknown("parameter", parameter, model.parameters)
         if name in usual:

@@ -14,7 +14,7 @@ from epilab.model.typeset import symbol
 from epilab.plots import style
 from epilab.plots.settings import settings
 from epilab.plots.study import total_name
-from epilab.plots.view import Names, chosen
+from epilab.plots.compartments import Names, chosen
 from epilab.plots.views import VIEWS
 from epilab.widgets import ranges
 from epilab.widgets.knob import Knob
@@ -88,7 +88,8 @@ class ViewMenu:
             for axis, name in zip(("across", "up"), names, strict=False):
                 _fill(self.lists[axis], steady, name)
             start = sum(scenario.initial[name] for name in model.infected) or 1
-            level = positive(given["extinct"].get("level") or float(f"{start / 1e3:.3g}"), "level")
+            level = given["extinct"].get("level") or given["towns"].get("level")
+            level = positive(level or float(f"{start / 1e3:.3g}"), "level")
             words = f"{total_name(tuple(model.infected))} counts as extinct below this level"
             self.level.load("ℓ", words, level, (float(f"{level / 1e6:.3g}"), max(start, level)))
             self.set_horizon(scenario.t_end)
@@ -112,6 +113,7 @@ class ViewMenu:
             "phase": [self.lists["x"], self.lists["y"]],
             "distribution": [self.lists["compartment"], self.time.widget],
             "extinct": [self.level.widget],
+            "towns": [self.level.widget],
             "threshold_map": [self.lists["across"], self.lists["up"]],
         }
         names = [name for name, _ in self._named()]
@@ -146,10 +148,12 @@ class ViewMenu:
             "phase": {"x": lists["x"], "y": lists["y"]},
             "distribution": {"compartment": lists["compartment"], "log": log},
             "extinct": {"level": self.level.box.value},
+            "towns": {"level": self.level.box.value},
         }.get(view, {})
         if view == "distribution" and "time" in self._picked:
             options["time"] = self._picked["time"]
-        untouched = options.keys() - self._picked.keys() if self.view.value == OVERVIEW else ()
+        touched = {*self._picked} if "level" in self._given[view] else {*self._picked, "level"}
+        untouched = options.keys() - touched if self.view.value == OVERVIEW else ()
         return {name: value for name, value in options.items() if name not in untouched}
 
     def _axis(self, name: str) -> Any:

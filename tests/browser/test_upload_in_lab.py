@@ -26,7 +26,7 @@ def test_a_file_is_uploaded_picked_from_and_kept_as_text(lab, tmp_path):
     lab.notebook.get_by_label(PLACE, exact=True).select_option(PLACE)
     lab.notebook.get_by_label("running totals").check()
     lab.notebook.get_by_label("From", exact=True).fill("2020-03-05")
-    lab.notebook.get_by_alt_text(f"{PLACE}, cases: 4 values").wait_for()
+    lab.notebook.get_by_role("img", name=f"{PLACE}, cases: 4 values").wait_for()
     lab.screenshot(tmp_path / "upload.png")
 
     lab.cells.nth(1).locator(".jp-InputPrompt").click()
@@ -54,6 +54,6 @@ def test_a_weekly_file_and_a_line_list(lab, tmp_path):
         with lab.page.expect_file_chooser() as chooser:
             lab.notebook.get_by_role("button", name="Upload a file").click()
         chooser.value.set_files(tmp_path / f"{name}.csv")
-        lab.notebook.get_by_alt_text(picture).wait_for()
+        lab.notebook.get_by_role("img", name=picture).wait_for()
         assert lab.notebook.get_by_text(words).is_visible()
         lab.screenshot(tmp_path / f"{name}.png")
