@@ -185,7 +185,9 @@ def slider_rows(
     for code, paths, lacks in (release, 200, ["towns"]), (ROOT, 200, []), (ROOT, 1000, []):
         cache = f"{os.environ['EPILAB_CACHE']}-{code.name}"
         prelude = PRELUDE.format(code=str(code), cache=cache, paths=paths, lacks=lacks)
-        labs.append(open_window(browser, server, f"{lesson.stem}-{code.name}-{paths}", [prelude, *sources]))
+        labs.append(
+            open_window(browser, server, f"{lesson.stem}-{code.name}-{paths}", [prelude, *sources])
+        )
         labs[-1].run_all()
         if errors := labs[-1].errors():
             raise RuntimeError(f"{lesson.stem}, with the code in {code}: {errors}")

@@ -10,11 +10,11 @@ from epilab.errors import EpilabError, unknown, whole
 from epilab.model.declaration import as_mapping
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.plots import style
+from epilab.plots.compartments import Names
 from epilab.plots.panel import Text
 from epilab.plots.settings import settings
 from epilab.plots.study import Study
 from epilab.plots.verdict import verdict
-from epilab.plots.compartments import Names
 from epilab.plots.views import panel_or_excuse
 from epilab.simulation.ensemble import Ensemble
 from epilab.simulation.simulate import METHODS, simulate

@@ -2,8 +2,8 @@
 
 import datetime as dt
 import html
-from pathlib import Path
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets

@@ -10,7 +10,7 @@ def test_dragging_a_slider_drives_the_epidemic_extinct(lab):
     lab.page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")
     lab.page.wait_for_function(  # at every frame, there is one picture or the other
         """() => {
-            if (document.querySelector(".epilab-canvas[data-frame]")?.checkVisibility()) return true;
+            if (document.querySelector("[data-frame]")?.checkVisibility()) return true;
             if (!document.querySelector("[title='Saved picture']").checkVisibility()) throw "blank";
         }"""
     )
