@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import epilab as el
-from epilab.simulation import compiler, fastmath, source
+from epilab.simulation import fastmath
 
 # Compiles one small function through the cache, and calls it.
 CLIENT = """
@@ -39,25 +39,25 @@ def test_fast_functions_match_numpy():
     assert np.array_equal(ends, [np.nan, 0, np.inf, 1], equal_nan=True)
 
 
-@pytest.mark.parametrize("method", ["positive", "gillespie"])
-def test_the_way_for_long_functions_gives_the_same_paths(monkeypatch, method):
+def test_every_function_of_the_grammar_compiles_to_what_numpy_gives():
     flows = [
-        "S -> I: (2 + cos(t))*S*(1 - exp(-I/50))",
-        "I -> R: min(9, I^p)",
-        "R -> S: max(R - 3, 0)",
+        "S -> I: (2 + cos(t) + sin(t)/2)*S*(1 - exp(-I/50))",
+        "I -> R: min(9, I^p) + I*tanh(I/20)^5",
+        "R -> S: max(R - 3, 0) + sqrt(R)*log(1 + R)",
     ]
-    noise = [
-        el.WhiteNoise({"S -> I": "0.002*S*I", "R": "sqrt(R)/9"}),
-        el.Jumps({"I": "I/9"}, el.Poisson(1)),
-    ]
-    model = el.Model(flows, noise=noise if method == "positive" else [])
-    scenario = el.Scenario(model, {"p": 0.9}, {"S": 50, "I": 5, "R": 5}, 3)
-    runs = []
-    for lines in (source.LONG, 0):
-        monkeypatch.setattr(source, "LONG", lines)
-        compiler.address_of.cache_clear()
-        runs.append(el.simulate(scenario, 8, seed=1, method=method)["I"])
-    assert runs[1] == pytest.approx(runs[0], rel=1e-9)
+    scenario = el.Scenario(el.Model(flows), {"p": 0.9}, {"S": 50, "I": 5, "R": 5}, 3)
+    run, exact = el.simulate(scenario, 1, dt=1e-4), el.solve(scenario)
+    for name in "SIR":
+        assert run[name] == pytest.approx(exact[name], rel=1e-6)
+
+
+def test_a_trial_run_is_shared_only_by_scenarios_with_the_same_equations():
+    slow = el.Scenario(el.Model("X ->: k*X^2"), {"k": 1e-3}, {"X": 1}, 1)
+    for changes in {}, {"params": {"k": 300}}, {"initial": {"X": 3e5}}, {"t_end": 3e5}:
+        scenario = slow.replace(**changes)
+        run = el.simulate(scenario, 1)
+        exact = 1 / (1 / scenario.initial["X"] + scenario.params["k"] * run.t)
+        assert run["X"][0] == pytest.approx(exact, rel=5e-3)
 
 
 def test_two_simulations_at_once_are_both_right():

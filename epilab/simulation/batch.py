@@ -6,7 +6,7 @@ import numpy as np
 
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
-from epilab.simulation import compiler, drift_step, mesh, pulses, sde, stepping
+from epilab.simulation import compiler, drift_step, pulses, sde, stepping, time_grid
 from epilab.simulation.fastmath import LANES
 from epilab.simulation.records import Changes, Clocks, Program
 
@@ -39,7 +39,7 @@ def solve_many(scenario: Scenario, values: Mapping[str, Array], saved: Array, dt
             else:
                 column = np.tile(array[first : first + lanes], len(phases))
                 constants[:, model.parameters.index(name)] = column
-        steps = mesh.fixed(scenario, saved, dt, pulses.cells(scenario, constants))
+        steps = time_grid.fixed(scenario, saved, dt, pulses.cells(scenario, constants))
         states[:, first : first + lanes, 0] = block.x[:, :lanes]
         arguments = (
             program,
@@ -53,5 +53,5 @@ def solve_many(scenario: Scenario, values: Mapping[str, Array], saved: Array, dt
             first,
             np.zeros(2, np.int64),
         )
-        compiler.native(stepping, "advance", arguments)(*arguments)
+        compiler.compiled_loop(stepping, "advance", arguments)(*arguments)
     return states

@@ -33,7 +33,7 @@ def address_of(generate: Callable[..., str], *arguments: Hashable) -> int:
     return address(generate(*arguments))
 
 
-def native(module: ModuleType, name: str, example: tuple[Any, ...]) -> Any:
+def compiled_loop(module: ModuleType, name: str, example: tuple[Any, ...]) -> Any:
     """A plain function of this package, compiled for arguments like `example`. It frees the GIL."""
     return _compile(_source_of(module), name, example)
 

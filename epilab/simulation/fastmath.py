@@ -13,13 +13,14 @@ from numba.extending import intrinsic
 from numpy import float32, int32, int64
 
 LANES = 64  # paths that step together; row i of a block starts at element i * LANES
+VECTOR = 16  # paths that one pass of a vector loop moves
 
 # Fused multiply-add is the one liberty taken with floating point, so NaN stays NaN.
 OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
-helper: Any = numba.njit(
+inline: Any = numba.njit(
     forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS
 )
-seldom: Any = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)  # not inlined
+noinline: Any = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
 
 _DOUBLES = types.CPointer(types.float64)
 STEP_SIGNATURE = types.int64(
@@ -43,6 +44,30 @@ def call(context: Any, function: Any, x: Any, p: Any, w: Any, t: Any, h: Any, n:
     return types.int64(*[types.int64] * 4, types.float64, types.float64, types.int64), emit
 
 
+@intrinsic
+def lanes_at_most(context: Any, row: Any, limit: Any) -> Any:
+    """An integer whose bit i says whether lane i of a row, given by address, is at most `limit`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, first = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)(0)
+        values = builder.load(builder.inttoptr(args[0], vector.as_pointer()), align=8)
+        limits = builder.insert_element(vector(None), args[1], first)
+        limits = builder.shuffle_vector(limits, limits, ir.VectorType(first.type, LANES)(None))
+        return builder.bitcast(builder.fcmp_ordered("<=", values, limits), ir.IntType(LANES))
+
+    return types.int64(types.int64, types.float64), emit
+
+
+@intrinsic
+def lowest_bit(context: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set. There must be one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), emit
+
+
 def _reinterpret(source: Any, target: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(target))
@@ -56,7 +81,7 @@ _single_bits = _reinterpret(types.float32, types.int32)
 _bits_single = _reinterpret(types.int32, types.float32)
 
 
-@helper
+@inline
 def exp(x: float) -> float:
     """e^x to a relative error of 5e-12. It is 0 below -708 and infinite above 709."""
     shifted = x * 1.4426950408889634 + 6755399441055744.0  # its low bits hold round(x / ln 2)
@@ -71,13 +96,13 @@ def exp(x: float) -> float:
     return math.inf if x > 709.0 else value
 
 
-@helper
+@inline
 def heaviside(x: float, middle: float) -> float:
     """The slope of max(x, 0), which is `middle` at the corner."""
     return 1.0 if x > 0.0 else (0.0 if x < 0.0 else middle)
 
 
-@helper
+@inline
 def log_single(x: float32) -> float32:
     """ln x in single precision, for a normal positive x."""
     bits = int32(_single_bits(x) - 0x3F3504F3)  # mantissas then run from sqrt(1/2) to sqrt(2)
@@ -88,7 +113,7 @@ def log_single(x: float32) -> float32:
     return float32(int32(bits >> 23)) * float32(0.6931471805599453) + s * series
 
 
-@helper
+@inline
 def sincos_single(x: float32) -> tuple[float32, float32]:
     """sin x and cos x in single precision, for |x| <= pi/2."""
     x2 = x * x

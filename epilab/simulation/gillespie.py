@@ -8,7 +8,15 @@ from epilab.errors import EpilabError
 from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
-from epilab.simulation import compiler, events, mesh, pulses, streams, threads, timeline
+from epilab.simulation import (
+    compiler,
+    gillespie_loop,
+    pulses,
+    random_streams,
+    switching,
+    threads,
+    time_grid,
+)
 from epilab.simulation.ensemble import Ensemble
 from epilab.simulation.fastmath import LANES
 from epilab.simulation.records import Chain, Integers
@@ -38,24 +46,24 @@ def run(
         edges=np.append(pulses.cut(pulses.cells(scenario)), np.inf),
         budget=float(max_work * min(1, 2 * LANES / paths)),
     )
-    keys = streams.keys(seed, [(3,)])
+    keys = random_streams.keys(seed, [(3,)])
     values = np.empty((len(model.compartments), paths, len(saved)))
     values[:, :, 0] = scenario.start[:, None]
     blocks = -(-paths // LANES)
     counts, regimes = [0] * blocks, [np.empty(0, np.int64)] * blocks
 
     def arguments(block: int, signals: Integers) -> tuple[object, ...]:
-        changes, regimes[block] = timeline.changes(scenario, seed, block, saved)
-        generators = streams.block(keys, block * LANES)[0]
+        changes, regimes[block] = switching.changes(scenario, seed, block, saved)
+        generators = random_streams.block(keys, block * LANES)[0]
         x, rates = np.zeros(moves.shape[1]), np.zeros(len(moves))
         return chain, saved, values, changes, generators, x, rates, block * LANES, signals
 
-    walk = compiler.native(events, "walk", arguments(0, np.zeros(2, np.int64)))
+    walk = compiler.compiled_loop(gillespie_loop, "run_paths", arguments(0, np.zeros(2, np.int64)))
 
     def run_block(block: int, signals: Integers) -> None:
         given = arguments(block, signals)
         outcome, counts[block], t = walk(*given)
-        if outcome != events.DONE and not signals[0]:
+        if outcome != gillespie_loop.DONE and not signals[0]:
             raise _failure(scenario, outcome, t, np.asarray(given[5]), max_work)
 
     threads.run_blocks(run_block, blocks, int(expected * LANES) + 1, progress)
@@ -84,7 +92,7 @@ def _check(scenario: Scenario) -> None:
                 f"{people:g}. Round the start. If it is a share of a population, scale it up, and "
                 "scale the rates to match."
             )
-    timeline.switching_rate(scenario)
+    switching.switching_rate(scenario)
 
 
 def _expected_events(scenario: Scenario, saved: Array) -> float:
@@ -92,7 +100,7 @@ def _expected_events(scenario: Scenario, saved: Array) -> float:
     model = scenario.model
     with contextlib.suppress(EpilabError):
         mean = scenario.replace(regimes=None)
-        edges, _, states = mesh.trial(mean, saved)
+        edges, _, states = time_grid.trial_run(mean, saved)
         values = np.array([setting.values for setting in mean.settings]).T
         phase = np.searchsorted(mean.phases, edges, "right") - 1
         rates = model.evaluator(f.size for f in model.transfers)(states, values[:, phase], edges)
@@ -110,9 +118,9 @@ def _too_many(opening: str, limit: float) -> EpilabError:
 
 def _failure(scenario: Scenario, outcome: int, t: float, x: Array, limit: float) -> EpilabError:
     model = scenario.model
-    if outcome == events.TOO_MANY:
+    if outcome == gillespie_loop.TOO_MANY:
         return _too_many(f"By t = {t:.4g} the run had too many events:", limit)
-    if outcome == events.TOO_SUDDEN:
+    if outcome == gillespie_loop.TOO_SUDDEN:
         return EpilabError(
             f"Near t = {t:.4g}, a rate changes with time too suddenly to be drawn exactly. Shorten "
             "t_end, or write the change as an el.Schedule."

@@ -13,9 +13,9 @@ import sympy as sp
 from epilab.model.model import Model
 from epilab.model.numeric import TINY
 from epilab.model.positivity import signed
-from epilab.simulation.channels import Weighted, layout
 from epilab.simulation.drift_step import corrections
 from epilab.simulation.fastmath import LANES
+from epilab.simulation.noise_inputs import Weighted, layout
 from epilab.simulation.source import Function, total
 
 State = dict[str, str]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epilab.model.numeric import Array
-from epilab.simulation.streams import Words
+from epilab.simulation.random_streams import Words
 
 Integers = NDArray[np.int64]
 
@@ -16,57 +16,53 @@ class Program(NamedTuple):
 
     drift: int
     noise: int
-    jumps: Integers
-    constants: Array  # a row for each of the scenario's settings
-    varies: bool
-    infected: Integers
-    stay_rare: bool
+    jumps: Integers  # (clocks,): the function that applies one jump of each clock
+    constants: Array  # (settings, constants): the parameters, and then the noise's constants
+    varies: bool  # whether paths can be in different settings
+    infected: Integers  # (infected,): their rows among the compartments
+    stay_rare: bool  # whether the infected are rescaled however far they grow
 
 
-class Mesh(NamedTuple):
-    """Legs of time, each cut into equal steps. Leg k leads towards the saved point `goal[k]`."""
+class TimeGrid(NamedTuple):
+    """Legs of time, each cut into equal steps. No leg passes over a saved time."""
 
-    edges: Array
-    steps: Integers
-    goal: Integers
-    saved: Array
+    edges: Array  # (legs + 1,)
+    steps: Integers  # (legs,): how many each leg takes
+    next_saved: Integers  # (legs,): the index of the saved time that each leg leads towards
+    saved: Array  # (saved times,)
 
 
 class Clocks(NamedTuple):
-    """Rows first[c] to first[c + 1] hold clock c's marks: summed rates, and each term's shape.
+    """A table of marks for each jump clock: those of the first setting, then of the second..."""
 
-    The clocks of the first setting come first, then those of the second, and so on.
-    """
-
-    first: Integers
-    rates: Array
-    shapes: Array
+    first: Integers  # (settings * clocks + 1,): table k has the rows first[k] to first[k + 1]
+    rates: Array  # (rows,): the marks' rates, as a running sum within each table
+    shapes: Array  # (rows, terms): what each term's size is multiplied by at that mark
 
 
 class Block(NamedTuple):
-    """The working memory of one block. A row holds one number for each path."""
+    """The working memory of LANES paths. A channel is one Brownian motion."""
 
-    x: Array
-    p: Array
-    setting: Integers
-    log_scale: Array
-    increments: Array
-    owed: Array  # what is left of each Brownian motion's change up to the next saved time
-    normals: NDArray[np.float32]
-    due: Array  # the time of each clock's next jump
-    queue: Integers
-    bad_jump: Integers  # one more than the clock that first took the path below zero
-    coarse: Words
-    fine: Words
-    ticks: Words
+    x: Array  # (compartments, LANES): the state
+    p: Array  # (constants, LANES), or (constants, 1) if they do not vary
+    setting: Integers  # (LANES,): each path's row of `Program.constants`
+    log_scale: Array  # (LANES,): the infected are x times e to this
+    increments: Array  # (channels, LANES): the change over this step
+    remaining: Array  # (channels, LANES): the change still to come before the next saved time
+    normals: NDArray[np.float32]  # (channels + 1, 2 * LANES): for two steps; the last row is spare
+    next_jump: Array  # (clocks, LANES): its time
+    bad_jump: Integers  # (LANES,): one more than the clock that first took the path below zero
+    interval_streams: Words  # (channels, 4 * LANES): generators for the change between saved times
+    bridge_streams: Words  # (channels, 4 * LANES): generators for the steps in between
+    jump_streams: Words  # (clocks, 4 * LANES): generators for waits and marks
 
 
 class Changes(NamedTuple):
     """At `times[k]`, path `lanes[k]` takes up `settings[k]`. The last time is infinite."""
 
-    times: Array
-    lanes: Integers
-    settings: Integers
+    times: Array  # (changes + 1,), rising
+    lanes: Integers  # (changes + 1,)
+    settings: Integers  # (changes + 1,)
 
 
 class Chain(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 
 from epilab.model.numeric import Array
-from epilab.simulation.fastmath import helper
+from epilab.simulation.fastmath import inline
 from epilab.simulation.records import Program
 
 # The infected are kept between these sizes once they are this rare. Their equations are then
@@ -12,7 +12,7 @@ RARE, RAREST = 1e-150, 1e-200
 MIDDLE = 1e-175
 
 
-@helper
+@inline
 def rescale(program: Program, x: Array, log_scale: Array, lanes: int) -> None:
     """Move rare infected back between RAREST and RARE, and note the factor."""
     alarms = 0

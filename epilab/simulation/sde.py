@@ -6,22 +6,23 @@ from epilab.errors import EpilabError
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.simulation import (
-    channels,
     compiler,
     diagnosis,
-    drift_step,
-    mesh,
+    noise_inputs,
     noise_step,
+    random_streams,
     stepping,
-    streams,
+    switching,
     threads,
-    timeline,
+    time_grid,
 )
 from epilab.simulation.ensemble import Ensemble
-from epilab.simulation.fastmath import LANES
-from epilab.simulation.records import Block, Clocks, Integers, Mesh, Program
+from epilab.simulation.fastmath import LANES, VECTOR
+from epilab.simulation.methods import POSITIVE, Method
+from epilab.simulation.records import Block, Clocks, Integers, Program, TimeGrid
 
 MAX_WORK = 1e11
+BRIEF = 50_000  # steps of one path, which end too soon to need a thread that can be interrupted
 UNRESOLVED = 1e-140  # below this, other compartments would show the rescaling of the infected
 
 
@@ -31,41 +32,48 @@ def run(
     seed: int,
     saved: Array,
     dt: float | None = None,
-    euler: bool = False,
+    method: Method = POSITIVE,
     progress: bool = True,
     max_work: float = MAX_WORK,
     stay_rare: bool = False,
 ) -> Ensemble:
     """`simulate` on checked arguments. With `stay_rare`, the infected grow without being felt."""
     model = scenario.model
-    steps, typical = mesh.choose(scenario, saved, dt, euler, stay_rare)
-    noise = channels.inputs(scenario, typical)
+    grid, typical = time_grid.choose(scenario, saved, dt, method, stay_rare)
+    noise = noise_inputs.inputs(scenario, typical)
     is_random = bool(scenario.drivers or scenario.regimes)
     distinct = paths if is_random else 1
-    _check_work(steps, noise.clocks, len(scenario.settings), distinct, max_work)
-    program = _program(scenario, noise.constants, euler, stay_rare)
+    _check_work(grid, noise.clocks, len(scenario.settings), distinct, max_work)
+    program = _program(scenario, noise.constants, method, stay_rare)
     purposes = [(*channel, level) for level in (0, 1) for channel in noise.channels]
-    keys = streams.keys(seed, purposes + [(2, clock) for clock in range(len(program.jumps))])
+    purposes += [(2, clock) for clock in range(len(program.jumps))]
+    keys = random_streams.keys(seed if is_random else 0, purposes)
 
     values = np.empty((len(model.compartments), distinct, len(saved)))
     values[:, :, 0] = scenario.start[:, None]
     log_scales = np.zeros(values.shape[1:])
     blocks = -(-distinct // LANES)
     bad_jumps, regimes = np.zeros((blocks, LANES), np.int64), [np.empty(0, np.int64)] * blocks
-    shared = (program, steps, noise.clocks, LANES if is_random else 1, values, log_scales)
 
     def arguments(number: int, signals: Integers) -> tuple[object, ...]:
-        generators = streams.block(keys, number * LANES)
+        generators = random_streams.block(keys, number * LANES)
         block = new_block(scenario, program, generators, bad_jumps[number])
-        changes, regimes[number] = timeline.changes(scenario, seed, number, saved)
-        return *shared, block, changes, number * LANES, signals
+        changes, regimes[number] = switching.changes(scenario, seed, number, saved)
+        # Whole vectors, so that a path meets the same instructions however many there are.
+        lanes = min(LANES, -(-(paths - number * LANES) // VECTOR) * VECTOR) if is_random else 1
+        inputs = (program, grid, noise.clocks, lanes)
+        return *inputs, values, log_scales, block, changes, number * LANES, signals
 
-    advance = compiler.native(stepping, "advance", arguments(0, np.zeros(2, np.int64)))
-    total = int(steps.steps.sum())
-    threads.run_blocks(lambda *given: advance(*arguments(*given)), blocks, total, progress)
+    first_block = arguments(0, np.zeros(2, np.int64))
+    advance = compiler.compiled_loop(stepping, "advance", first_block)
+    total = int(grid.steps.sum())
+    if not is_random and total < BRIEF:
+        advance(*first_block)
+    else:
+        threads.run_blocks(lambda *given: advance(*arguments(*given)), blocks, total, progress)
 
     diagnosis.check_jumps(model, bad_jumps.ravel()[:distinct])
-    diagnosis.check(scenario, saved, values, positive=not euler)
+    diagnosis.check(scenario, saved, values, method.positive)
     if log_scales.any():
         rescaled = np.logical_or.accumulate(log_scales != 0, axis=1)
         for row in set(range(len(values))) - set(program.infected):
@@ -77,39 +85,35 @@ def run(
         saved,
         values,
         log_scales,
-        method="euler" if euler else "positive",
+        method=method.name,
         steps=total,
         seed=seed,
         regime=np.vstack(regimes)[:paths] if scenario.regimes else None,
     )
 
 
-def _program(scenario: Scenario, constants: Array, euler: bool, stay_rare: bool) -> Program:
+def _program(scenario: Scenario, constants: Array, method: Method, stay_rare: bool) -> Program:
     model, varies = scenario.model, scenario.varies
-    clocks = len(channels.layout(model).clocks) if scenario.jumps else 0
-    corrected, noise = drift_step.is_corrected(scenario), 0
-    if euler:
-        noise = compiler.address_of(noise_step.generate_euler, model, varies, corrected)
-    elif scenario.drivers:
-        noise = compiler.address_of(noise_step.generate, model, varies)
+    clocks = len(noise_inputs.layout(model).clocks) if scenario.jumps else 0
+    drift, noise = method.compile_step(scenario)
     jumps = [
-        compiler.address_of(noise_step.generate_jump, model, varies, c, not euler)
+        compiler.address_of(noise_step.generate_jump, model, varies, c, method.positive)
         for c in range(clocks)
     ]
     return Program(
-        drift=0 if euler else compiler.address_of(drift_step.generate, model, varies, corrected),
+        drift=drift,
         noise=noise,
         jumps=np.array(jumps, dtype=np.int64),
         constants=constants,
         varies=varies,
-        infected=mesh.infected_rows(model),
+        infected=time_grid.infected_rows(model),
         stay_rare=stay_rare,
     )
 
 
-def _check_work(steps: Mesh, clocks: Clocks, settings: int, paths: int, limit: float) -> None:
+def _check_work(grid: TimeGrid, clocks: Clocks, settings: int, paths: int, limit: float) -> None:
     rates = clocks.rates[clocks.first[1:] - 1].reshape(settings, -1).sum(axis=1)
-    count, jumps = float(steps.steps.sum()), rates.max() * steps.saved[-1]
+    count, jumps = float(grid.steps.sum()), rates.max() * grid.saved[-1]
     if (count + jumps) * max(paths, LANES) > limit:
         raise EpilabError(
             f"Each of {paths:,} paths needs {count:.3g} steps and {jumps:.3g} jumps, which passes "
@@ -118,7 +122,7 @@ def _check_work(steps: Mesh, clocks: Clocks, settings: int, paths: int, limit: f
 
 
 def new_block(
-    scenario: Scenario, program: Program, generators: streams.Words, bad_jump: Integers
+    scenario: Scenario, program: Program, generators: random_streams.Words, bad_jump: Integers
 ) -> Block:
     """A block at the start, in the first setting."""
     clocks = len(program.jumps)
@@ -129,12 +133,11 @@ def new_block(
         setting=np.zeros(LANES, dtype=np.int64),
         log_scale=np.zeros(LANES),
         increments=np.zeros((width, LANES)),
-        owed=np.zeros((width, LANES)),
+        remaining=np.zeros((width, LANES)),
         normals=np.zeros((width + 1, 2 * LANES), dtype=np.float32),
-        due=np.zeros((clocks, LANES)),
-        queue=np.zeros(LANES, dtype=np.int64),
+        next_jump=np.zeros((clocks, LANES)),
         bad_jump=bad_jump,
-        coarse=generators[:width],
-        fine=generators[width : 2 * width],
-        ticks=generators[2 * width :],
+        interval_streams=generators[:width],
+        bridge_streams=generators[width : 2 * width],
+        jump_streams=generators[2 * width :],
     )

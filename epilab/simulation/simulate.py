@@ -4,11 +4,11 @@ import secrets
 
 from epilab.errors import positive, unknown, whole
 from epilab.model.scenario import Scenario, as_scenario
-from epilab.simulation import diagnosis, gillespie, sde
+from epilab.simulation import diagnosis, gillespie, methods, sde
 from epilab.simulation.ensemble import Ensemble, saved_times
 from epilab.simulation.sde import MAX_WORK
 
-METHODS = ("positive", "euler", "gillespie")
+METHODS = (*methods.BY_NAME, "gillespie")
 
 
 def simulate(
@@ -44,4 +44,4 @@ def simulate(
     diagnosis.warn_unless_positive(scenario)
     if method == "gillespie":
         return gillespie.run(scenario, paths, seed, saved, progress, limit)
-    return sde.run(scenario, paths, seed, saved, dt, method == "euler", progress, limit)
+    return sde.run(scenario, paths, seed, saved, dt, methods.BY_NAME[method], progress, limit)

@@ -41,40 +41,44 @@ def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     return _solve(scenario, saved, 1e-14, _MAX_EVALUATIONS)
 
 
-def _solve(scenario: Scenario, saved: Array, least: float, budget: int) -> Ensemble:
-    """Follow each share of the infected down to `least`, within a budget of evaluations."""
-    from scipy.integrate import solve_ivp
+class _Equations:
+    """The equations in the solver's variables y: the compartments, and then one logarithm.
 
-    model, start = scenario.model, scenario.start
-    drift = model.evaluator(model.drift)
-    # The infected are solved for as shares and the logarithm of their total, so that a trough
-    # between two waves keeps its depth however deep it is.
-    infected = np.isin(model.compartments, model.infected)
-    unsafe = signed(model, model.drivers)
-    free = unsafe if start.min() < 0 else signed(model, ())
-    infected &= start[infected].sum() > 0 and not free & set(model.infected)
-    counts = ~np.isin(model.compartments, list(unsafe))
-    # What is absent stays absent. The solver's rounding would otherwise start an epidemic.
-    absent = never_filled(model, frozenset(k for k, x in scenario.initial.items() if x == 0))
-    present = np.array([name not in absent for name in model.compartments])
-    cells = pulses.cells(scenario)
-    budget += 100 * cells.shape[1]
-    total = start[infected].sum() or 1.0
-    evaluations, last_log = 0, math.log(total)
+    The infected are held as shares, with the logarithm of their total, so that a trough between
+    two waves keeps its depth however deep it is.
+    """
 
-    def slope(t: float, y: Array, values: Array) -> Array:
-        nonlocal evaluations, last_log
-        evaluations += 1
+    def __init__(self, scenario: Scenario, budget: int) -> None:
+        model, start = scenario.model, scenario.start
+        self.names, self.start, self.drift = model.compartments, start, model.evaluator(model.drift)
+        unsafe = signed(model, model.drivers)
+        free = unsafe if start.min() < 0 else signed(model, ())
+        self.infected = np.isin(self.names, model.infected)
+        self.infected &= start[self.infected].sum() > 0 and not free & set(model.infected)
+        self.counts = ~np.isin(self.names, list(unsafe))
+        self.levels = np.isin(self.names, list(levels(model)))
+        # What is absent stays absent. The solver's rounding would otherwise start an epidemic.
+        absent = never_filled(model, frozenset(k for k, x in scenario.initial.items() if x == 0))
+        self.present = np.array([name not in absent for name in self.names])
+        self.size = np.abs(start).max() or 1.0
+        total = start[self.infected].sum() or 1.0
+        self.first_y = np.append(np.where(self.infected, start / total, start), math.log(total))
+        self.budget, self.evaluations, self._last_log = budget, 0, math.log(total)
+
+    def slope(self, t: float, y: Array, values: Array) -> Array:
+        """dy/dt, for these values of the parameters."""
+        self.evaluations += 1
+        infected = self.infected
         # While the infected are rare the steps grow long, and a trial one can overshoot past any
         # float. Held short of that, it is still far enough off to be rejected.
-        last_log = min(y[-1], max(last_log, math.log(size)) + _OVERSHOOT)
-        scale = np.exp(max(last_log, _NEGLIGIBLE))
-        state = np.where(infected, y[:-1] * scale, y[:-1]) * present
-        change = drift(state, values, t)
+        self._last_log = min(y[-1], max(self._last_log, math.log(self.size)) + _OVERSHOOT)
+        scale = np.exp(max(self._last_log, _NEGLIGIBLE))
+        state = np.where(infected, y[:-1] * scale, y[:-1]) * self.present
+        change = self.drift(state, values, t)
         if not np.isfinite(change).all():  # a trial step may pass zero, where sqrt has no value
-            change = drift(np.where(counts, np.maximum(state, 0.0), state), values, t)
-        if evaluations > budget or not np.isfinite(change).all():
-            name = model.compartments[np.argmax(np.nan_to_num(np.abs(change), nan=np.inf))]
+            change = self.drift(np.where(self.counts, np.maximum(state, 0.0), state), values, t)
+        if self.evaluations > self.budget or not np.isfinite(change).all():
+            name = self.names[np.argmax(np.nan_to_num(np.abs(change), nan=np.inf))]
             raise EpilabError(
                 f"The solution blows up, or changes too fast to follow, in {name} near "
                 f"t = {t:.4g}. Check the flows and their parameters, or shorten t_end."
@@ -82,25 +86,48 @@ def _solve(scenario: Scenario, saved: Array, least: float, budget: int) -> Ensem
         growth = change[infected].sum() / state[infected].sum() if infected.any() else 0.0
         return np.append(np.where(infected, change / scale - growth * y[:-1], change), growth)
 
-    y = np.append(np.where(infected, start / total, start), math.log(total))
+    def tolerances(self, least_share: float, blur: float) -> Array:
+        """The absolute error allowed in each entry of y."""
+        others = np.where(self.levels, 1e-14, 1e-20 * self.size) + blur * self.size / 100
+        return np.append(np.where(self.infected, least_share + blur, others), 1e-10)
+
+    def states(self, solution: Array) -> tuple[Array, Array]:
+        """The compartments and the log scale of the infected, from a column of y for each time."""
+        states, logs = np.where(self.present[:, None], solution[:-1], 0.0), solution[-1]
+        log_scales = np.minimum(logs - _NEGLIGIBLE, 0.0)
+        states[self.infected] *= np.exp(logs - log_scales)
+        only_rounding = self.counts[:, None] & (states < 0) & (states > -1e-12 * self.size)
+        states[only_rounding] = 0.0
+        states[:, 0], log_scales[0] = self.start, 0.0
+        return states, log_scales
+
+
+def _solve(scenario: Scenario, saved: Array, least_share: float, budget: int) -> Ensemble:
+    """Follow each share of the infected down to `least_share`, within a budget of evaluations."""
+    from scipy.integrate import solve_ivp
+
+    cells = pulses.cells(scenario)
+    equations = _Equations(scenario, budget + 100 * cells.shape[1])
+    y = equations.first_y
     pieces = [y[:, None]]
-    size = np.abs(start).max() or 1.0
-    scales = np.where(np.isin(model.compartments, list(levels(model))), 1e-14, 1e-20 * size)
     for begin, end, longest in _spans(scenario, cells):
         setting = scenario.settings[np.searchsorted(scenario.phases, begin, "right") - 1]
         # Rounding in t blurs a narrow pulse, and no step could meet a tolerance finer than that.
         blur = 1e-16 * end / longest if cells.size else 0.0
         times = saved[(saved > begin) & (saved <= end)]
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        # LSODA warns of a failure as well as returning it. The filter is set here, and not by
+        # catch_warnings, which would take other threads' warnings too.
+        warnings.filterwarnings("ignore", "lsoda: ", UserWarning, r"scipy\.integrate")
+        with np.errstate(all="ignore"):
             result = solve_ivp(
-                slope,
+                equations.slope,
                 (begin, end),
                 y,
                 method="LSODA",
                 t_eval=np.union1d(times, [end]),
                 args=(setting.values,),
                 rtol=1e-10 + blur,
-                atol=np.append(np.where(infected, least + blur, scales + blur * size / 100), 1e-10),
+                atol=equations.tolerances(least_share, blur),
                 max_step=longest,
             )
         if not result.success:
@@ -108,16 +135,9 @@ def _solve(scenario: Scenario, saved: Array, least: float, budget: int) -> Ensem
             raise EpilabError(f"The solution blows up after t = {reached:.4g}: {result.message}")
         y = result.y[:, -1]
         pieces.append(result.y[:, : len(times)])
-    solution = np.hstack(pieces)
-    states, logs = np.where(present[:, None], solution[:-1], 0.0), solution[-1]
-    log_scales = np.minimum(logs - _NEGLIGIBLE, 0.0)
-    states[infected] *= np.exp(logs - log_scales)
-    only_rounding = counts[:, None] & (states < 0) & (states > -1e-12 * size)
-    states[only_rounding] = 0.0
-    states[:, 0], log_scales[0] = start, 0.0
-    return Ensemble(
-        scenario, saved, states[:, None], log_scales[None], method="solve", steps=evaluations
-    )
+    states, log_scales = equations.states(np.hstack(pieces))
+    steps = equations.evaluations
+    return Ensemble(scenario, saved, states[:, None], log_scales[None], method="solve", steps=steps)
 
 
 def _spans(scenario: Scenario, cells: Array) -> list[tuple[float, float, float]]:

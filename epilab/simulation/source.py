@@ -12,17 +12,9 @@ from epilab.model.model import Model
 from epilab.model.numeric import Printer, well_conditioned
 from epilab.simulation.fastmath import LANES
 
-_HEADER = """from math import cos, expm1, log, log1p, sin, sqrt, tanh
-from numpy import maximum, minimum
-from epilab.simulation.fastmath import exp, heaviside
+_MODULE = """from epilab.simulation.llvm_emitter import as_intrinsic
 
-
-def step(x, p, w, t, h, n):
-"""
-LONG = 400  # lines, from which a function is compiled by the quicker way
-_STRAIGHT = """from epilab.simulation.straight import inline
-
-body = inline({!r})
+body = as_intrinsic({!r})
 
 
 def step(x, p, w, t, h, n):
@@ -77,8 +69,8 @@ class Function:
         loads = [f"p{k} = p[{cell(k)}]" for k in sorted(self.constants)]
         before, body = ([], loads + self.lines) if self.varies else (loads, self.lines)
         lines = [*before, f"for i in range({paths}):", *(f"    {x}" for x in body), "return 0"]
-        text = _HEADER + "".join(f"    {line}\n" for line in lines)
-        return text if len(self.lines) < LONG else _STRAIGHT.format(text)
+        text = "def step(x, p, w, t, h, n):\n" + "".join(f"    {line}\n" for line in lines)
+        return _MODULE.format(text)
 
     def _cell(self, name: str) -> str:
         return f"x[{self.model.compartments.index(name) * LANES} + i]"

@@ -7,18 +7,18 @@ parameters that hold at its middle.
 
 import math
 
-from numpy import int64
+from numpy import int64, uint64
 
 from epilab.model.numeric import Array
-from epilab.simulation.fastmath import LANES, call, helper, seldom
-from epilab.simulation.records import Block, Changes, Clocks, Integers, Mesh, Program
+from epilab.simulation.fastmath import LANES, call, inline, lanes_at_most, lowest_bit, noinline
+from epilab.simulation.random_streams import fill_normals, uniform
+from epilab.simulation.records import Block, Changes, Clocks, Integers, Program, TimeGrid
 from epilab.simulation.rescaling import rescale
-from epilab.simulation.streams import fill_normals, uniform
 
 
 def advance(
     program: Program,
-    mesh: Mesh,
+    grid: TimeGrid,
     clocks: Clocks,
     lanes: int,
     values: Array,
@@ -28,130 +28,162 @@ def advance(
     first_path: int,
     signals: Integers,
 ) -> None:
-    """Run one block to the horizon. signals[0] is a request to stop; signals[1] counts steps."""
+    """Run one block of paths to the horizon. `records.py` has the shapes within each record.
+
+    program: the model's compiled functions, and the numbers that they read.
+    grid: the steps to take, and the times to save.
+    clocks: the rates and sizes of the jumps.
+    lanes: how many of the block's LANES paths to move. Those past the run's last are not saved.
+    values: (compartments, paths, saved times), for the whole run. This block's paths are filled
+        in, from the second saved time on.
+    log_scales: (paths, saved times), filled in likewise. The infected are `values` times e to this.
+    block: the paths at the start, their random streams, and working memory. It is overwritten.
+    changes: when each path's parameters change.
+    first_path: the number, within the run, of the path in lane 0.
+    signals: (2 or more,). Another thread sets [0] to ask for a stop, and reads [1], the steps done.
+    """
     x, p, w = block.x.ctypes.data, block.p.ctypes.data, block.increments.ctypes.data
-    for clock in range(len(block.due)):
+    for clock in range(len(block.next_jump)):
         for lane in range(LANES):
-            _wind(clocks, block, clock, lane)
+            if lane < lanes:
+                _draw_next_jump(clocks, block, clock, lane)
+            else:
+                block.next_jump[clock, lane] = math.inf
     taken, change = 0, int64(0)
-    for leg in range(len(mesh.steps)):
-        start, steps, goal = mesh.edges[leg], mesh.steps[leg], mesh.goal[leg]
-        h = (mesh.edges[leg + 1] - start) / steps
-        if start == mesh.saved[goal - 1]:
-            _pin(block, mesh.saved[goal] - start)
+    for leg in range(len(grid.steps)):
+        start, steps, point = grid.edges[leg], grid.steps[leg], grid.next_saved[leg]
+        h = (grid.edges[leg + 1] - start) / steps
+        if start == grid.saved[point - 1]:
+            _draw_interval(block, grid.saved[point] - start, lanes)
         for step in range(steps + 1):
             t = start + step * h
             if program.drift:
                 early, late = 0.5 * h * (step > 0), 0.5 * h * (step < steps)
                 middle = t + 0.5 * (late - early)
                 if changes.times[change] <= middle:
-                    change = _change(program, clocks, block, changes, change, middle, t)
+                    change = _apply_changes(program, clocks, block, changes, change, middle, t)
                 call(program.drift, x, p, w, t - early, early + late, lanes)
             rescale(program, block.x, block.log_scale, lanes)
             if step == steps or signals[0]:
                 break
             if changes.times[change] <= t + 0.5 * h:
-                change = _change(program, clocks, block, changes, change, t + 0.5 * h, t)
+                change = _apply_changes(program, clocks, block, changes, change, t + 0.5 * h, t)
             # Jumps come before the Gaussian part and after it in turn, which cancels the
             # first-order error of doing one after the other.
             jumps_first = program.drift != 0 and taken % 2 == 1
             for turn in range(2):
                 if jumps_first == (turn == 0):
-                    _jump(program, clocks, block, t + h)
+                    _apply_jumps(program, clocks, block, t + h)
                 elif program.noise:
-                    _bridge(block, h, mesh.saved[goal] - t, taken % 2)
+                    _draw_increments(block, h, grid.saved[point] - t, taken % 2, lanes)
                     call(program.noise, x, p, w, t + 0.5 * h * (program.drift != 0), h, lanes)
             taken += 1
             if taken % 1024 == 0:
                 signals[1] += 1024
-        if mesh.edges[leg + 1] == mesh.saved[goal]:
+        if grid.edges[leg + 1] == grid.saved[point]:
             for lane in range(min(lanes, len(log_scales) - first_path)):
-                log_scales[first_path + lane, goal] = block.log_scale[lane]
+                log_scales[first_path + lane, point] = block.log_scale[lane]
                 for row in range(len(values)):
-                    values[row, first_path + lane, goal] = block.x[row, lane]
+                    values[row, first_path + lane, point] = block.x[row, lane]
 
 
-@helper
-def _pin(block: Block, span: float) -> None:
+@inline
+def _draw_interval(block: Block, span: float, lanes: int) -> None:
     """Draw each Brownian motion's change over a whole saved interval, whatever the step."""
-    for channel in range(len(block.coarse)):
-        fill_normals(block.coarse[channel], block.normals[-1])
-        for lane in range(LANES):
-            block.owed[channel, lane] = math.sqrt(span) * block.normals[-1, lane]
+    for channel in range(len(block.interval_streams)):
+        fill_normals(block.interval_streams[channel], block.normals[-1], lanes)
+        for lane in range(lanes):
+            block.remaining[channel, lane] = math.sqrt(span) * block.normals[-1, lane]
 
 
-@helper
-def _bridge(block: Block, h: float, remaining: float, half: int) -> None:
-    """Draw the next increments, given what is owed in the time that remains."""
-    share = h / remaining if h < remaining * (1.0 - 1e-9) else 1.0
+@inline
+def _draw_increments(block: Block, h: float, time_left: float, half: int, lanes: int) -> None:
+    """Draw one step of each Brownian bridge. Normals come in pairs, and `half` picks one."""
+    share = h / time_left if h < time_left * (1.0 - 1e-9) else 1.0
     spread = math.sqrt(h * (1.0 - share))
-    for channel in range(len(block.fine)):
+    for channel in range(len(block.bridge_streams)):
         if half == 0:
-            fill_normals(block.fine[channel], block.normals[channel])
+            fill_normals(block.bridge_streams[channel], block.normals[channel], lanes)
         normals = block.normals[channel, half * LANES :]
-        owed, increments = block.owed[channel], block.increments[channel]
-        for lane in range(LANES):
-            increment = share * owed[lane] + spread * normals[lane]
+        remaining, increments = block.remaining[channel], block.increments[channel]
+        for lane in range(lanes):
+            left = remaining[lane]
+            increment = share * left + spread * normals[lane]
             increments[lane] = increment
-            owed[lane] -= increment
+            remaining[lane] = left - increment
 
 
-@helper
-def _wind(clocks: Clocks, block: Block, clock: int, lane: int) -> None:
-    rate = _rate(clocks, block.setting[lane] * len(block.due) + clock)
-    block.due[clock, lane] -= math.log(uniform(block.ticks[clock], lane)) / rate
+@inline
+def _draw_next_jump(clocks: Clocks, block: Block, clock: int, lane: int) -> None:
+    """Move one path's next jump on by an exponential wait."""
+    rate = _total_rate(clocks, block.setting[lane] * len(block.next_jump) + clock)
+    block.next_jump[clock, lane] -= math.log(uniform(block.jump_streams[clock], lane)) / rate
 
 
-@helper
-def _rate(clocks: Clocks, table: int) -> float:
+@inline
+def _total_rate(clocks: Clocks, table: int) -> float:
     return clocks.rates[clocks.first[table + 1] - 1]
 
 
-@seldom
-def _change(
+@noinline
+def _apply_changes(
     program: Program, clocks: Clocks, block: Block, changes: Changes, k: int, until: float, t: float
 ) -> int:
     """Make the changes from the k-th up to a time, and return the index of the next."""
-    count = len(block.due)
+    count = len(block.next_jump)
     while changes.times[k] <= until:
         lane, new = changes.lanes[k], changes.settings[k]
         old, block.setting[lane] = block.setting[lane], new
         for row in range(len(block.p)):
             block.p[row, lane] = program.constants[new, row]
         for clock in range(count):
-            if _rate(clocks, new * count + clock) != _rate(clocks, old * count + clock):
-                block.due[clock, lane] = t  # waiting has no memory, so it can start again
-                _wind(clocks, block, clock, lane)
+            if _total_rate(clocks, new * count + clock) != _total_rate(clocks, old * count + clock):
+                block.next_jump[clock, lane] = t  # waiting has no memory, so it can start again
+                _draw_next_jump(clocks, block, clock, lane)
         k += 1
     return k
 
 
-@helper
-def _jump(program: Program, clocks: Clocks, block: Block, until: float) -> None:
-    """Apply every jump that is due, one by one."""
-    for clock in range(len(block.due)):
-        due, waiting = block.due[clock], 0
-        for lane in range(LANES):  # no branch here, since one could not be predicted
-            block.queue[waiting] = lane
-            waiting += due[lane] <= until
-        for position in range(waiting):
-            lane = block.queue[position]
-            while due[lane] <= until:
-                table = block.setting[lane] * len(block.due) + clock
-                row, last = clocks.first[table], clocks.first[table + 1] - 1
-                if row < last:
-                    level = clocks.rates[last] * uniform(block.ticks[clock], lane)
-                    row = _search(clocks.rates, row, last, level)
-                x, shapes = block.x.ctypes.data + 8 * lane, clocks.shapes[row].ctypes.data
-                p = block.p.ctypes.data + 8 * lane * program.varies
-                if call(program.jumps[clock], x, p, shapes, due[lane], 0.0, 1):
-                    block.bad_jump[lane] = block.bad_jump[lane] or clock + 1
-                _wind(clocks, block, clock, lane)
+@inline
+def _apply_jumps(program: Program, clocks: Clocks, block: Block, until: float) -> None:
+    """Apply every jump that is due, in rounds of one for each path.
+
+    A bit of `due` marks each path that has one. Jumps of different paths do not wait for each
+    other's results, so the processor overlaps them.
+    """
+    for clock in range(len(block.next_jump)):
+        times = block.next_jump[clock]
+        due = lanes_at_most(times.ctypes.data, until)
+        while due:
+            waiting = due
+            while waiting:
+                lane = lowest_bit(waiting)
+                waiting &= waiting - 1
+                _apply_jump(program, clocks, block, clock, lane)
+                _draw_next_jump(clocks, block, clock, lane)
+            due = lanes_at_most(times.ctypes.data, until)
 
 
-@helper
-def _search(rising: Array, low: int, high: int, level: float) -> int:
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if rising[middle] < level else (low, middle)
+@inline
+def _apply_jump(program: Program, clocks: Clocks, block: Block, clock: int, lane: int) -> None:
+    """Draw a mark, if the clock has more than one, and apply its jump to one path."""
+    table = block.setting[lane] * len(block.next_jump) + clock
+    row, last = clocks.first[table], clocks.first[table + 1] - 1
+    if row < last:
+        level = clocks.rates[last] * uniform(block.jump_streams[clock], lane)
+        row = _first_reaching(clocks.rates, row, last, level)
+    x, shapes = block.x.ctypes.data + 8 * lane, clocks.shapes[row].ctypes.data
+    p = block.p.ctypes.data + 8 * lane * program.varies
+    if call(program.jumps[clock], x, p, shapes, block.next_jump[clock, lane], 0.0, 1):
+        block.bad_jump[lane] = block.bad_jump[lane] or clock + 1
+
+
+@inline
+def _first_reaching(rising: Array, low: int, high: int, level: float) -> int:
+    """The first index from low to high whose value reaches `level`, by a search with no branch."""
+    count = high - low + 1
+    while count > 1:
+        half = count >> 1
+        low += half * (rising[uint64(low + half - 1)] < level)
+        count -= half
     return low

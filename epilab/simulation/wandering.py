@@ -20,7 +20,7 @@ _SAMPLES = 4096  # the states examined, times the number of compartments
 
 
 @functools.lru_cache(maxsize=128)
-def wanderers(model: Model, drivers: tuple[Driver, ...]) -> tuple[int, ...]:
+def wandering_rows(model: Model, drivers: tuple[Driver, ...]) -> tuple[int, ...]:
     """The rows that some flow depends on, and that have additive noise or are noisy and apart."""
     noisy = {
         end
@@ -36,9 +36,9 @@ def wanderers(model: Model, drivers: tuple[Driver, ...]) -> tuple[int, ...]:
     )
 
 
-def pace(scenario: Scenario, states: Array, times: Array) -> Array:
+def steps_per_time(scenario: Scenario, states: Array, times: Array) -> Array:
     """The steps needed in a unit of time, at each of these states of a run without noise."""
-    model, rows = scenario.model, list(wanderers(scenario.model, scenario.drivers))
+    model, rows = scenario.model, list(wandering_rows(scenario.model, scenario.drivers))
     if not rows:
         return np.zeros(len(times))
     variances = _variances(scenario, states, times)[rows]

@@ -83,16 +83,11 @@ def inputs(scenario: Scenario, states: Array) -> Inputs:
     parts = [_numbers(setting, states) for setting in scenario.settings]
     tables = [table for _, _, each in parts for table in each]
     width = max((shapes.shape[1] for _, shapes in tables), default=1)
-    clocks = Clocks(
-        first=np.cumsum([0, *(len(rates) for rates, _ in tables)]),
-        rates=np.concatenate([np.empty(0), *(rates for rates, _ in tables)]),
-        shapes=np.ascontiguousarray(
-            np.vstack(
-                [np.empty((0, width))]
-                + [np.pad(shapes, [(0, 0), (0, width - shapes.shape[1])]) for _, shapes in tables]
-            )
-        ),
-    )
+    first = np.cumsum([0, *(len(rates) for rates, _ in tables)])
+    clocks = Clocks(first, np.empty(first[-1]), np.zeros((first[-1], width)))
+    for row, (rates, shapes) in zip(first, tables, strict=False):
+        clocks.rates[row : row + len(rates)] = rates
+        clocks.shapes[row : row + len(rates), : shapes.shape[1]] = shapes
     return Inputs(np.array([constants for constants, _, _ in parts]), parts[0][1], clocks)
 
 

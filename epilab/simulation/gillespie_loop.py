@@ -3,9 +3,9 @@
 import math
 
 from epilab.model.numeric import Array
-from epilab.simulation.fastmath import call, helper
+from epilab.simulation.fastmath import call, inline
+from epilab.simulation.random_streams import Words, uniform
 from epilab.simulation.records import Chain, Changes, Integers
-from epilab.simulation.streams import Words, uniform
 
 DONE, TOO_MANY, BAD_RATE, TOO_SUDDEN = range(4)
 
@@ -14,7 +14,7 @@ DONE, TOO_MANY, BAD_RATE, TOO_SUDDEN = range(4)
 HEADROOM = 1.5
 
 
-def walk(
+def run_paths(
     chain: Chain,
     saved: Array,
     values: Array,
@@ -73,7 +73,7 @@ def walk(
     return DONE, events, t
 
 
-@helper
+@inline
 def _total(chain: Chain, x: Array, p: int, rates: Array, t: float) -> float:
     """Fill in the summed rates of the flows, and return the last. It is NaN if one is negative."""
     negative = call(chain.rates, x.ctypes.data, p, rates.ctypes.data, t, 0.0, 1)

@@ -1,5 +1,6 @@
 """Random numbers: a xoshiro256++ generator (Blackman and Vigna) for each path and each purpose."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,15 +8,19 @@ import numpy as np
 from numpy import float32, int32, uint64
 from numpy.typing import NDArray
 
-from epilab.simulation.fastmath import LANES, helper, log_single, sincos_single
+from epilab.simulation.fastmath import LANES, inline, log_single, sincos_single
 
 Words = NDArray[np.uint64]
 
 
 def keys(seed: int, purposes: Sequence[tuple[int, ...]]) -> Words:
     """Four words for each purpose, which depend on the seed and on that purpose alone."""
-    words = [np.random.SeedSequence(seed, spawn_key=p).generate_state(4, uint64) for p in purposes]
-    return np.array(words, dtype=uint64).reshape(-1, 4)
+    return np.array([_key(seed, purpose) for purpose in purposes], dtype=uint64).reshape(-1, 4)
+
+
+@functools.lru_cache(maxsize=256)
+def _key(seed: int, purpose: tuple[int, ...]) -> Words:
+    return np.random.SeedSequence(seed, spawn_key=purpose).generate_state(4, uint64)
 
 
 def block(keys: Words, first_path: int) -> Words:
@@ -27,7 +32,7 @@ def block(keys: Words, first_path: int) -> Words:
     return (z ^ (z >> uint64(31))).reshape(-1, 4 * LANES)
 
 
-@helper
+@inline
 def _next(state: Words, lane: int) -> Any:
     a, b, c, d = state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane]
     total = a + d
@@ -41,19 +46,21 @@ def _next(state: Words, lane: int) -> Any:
     return result
 
 
-@helper
+@inline
 def uniform(state: Words, lane: int) -> float:
     """One draw from the open interval (0, 1)."""
     return (float(np.int64(_next(state, lane) >> uint64(12))) + 0.5) * 2.0**-52
 
 
-@helper
-def fill_normals(state: Words, out: NDArray[np.float32]) -> None:
+@inline
+def fill_normals(state: Words, out: NDArray[np.float32], lanes: int) -> None:
     """Two rows of standard normals, by Box-Muller in single precision. They reach 6.6."""
-    for lane in range(LANES):
+    for lane in range(lanes):
         bits = _next(state, lane)
-        u = (float32(int32(bits >> uint64(33))) + float32(0.5)) * float32(2.0**-31)
+        out[lane], out[LANES + lane] = float32(int32(bits >> uint64(33))), float32(int32(bits))
+    for lane in range(lanes):  # apart from the 64-bit work, twice as many fit in a vector
+        u = (out[lane] + float32(0.5)) * float32(2.0**-31)
         radius = np.sqrt(float32(-2) * log_single(u))
-        sine, cosine = sincos_single(float32(int32(bits)) * float32(np.pi * 2.0**-32))
+        sine, cosine = sincos_single(out[LANES + lane] * float32(np.pi * 2.0**-32))
         out[lane] = float32(2) * radius * sine * cosine  # the angle is doubled to fill the circle
         out[LANES + lane] = radius * (cosine - sine) * (cosine + sine)

@@ -1,7 +1,8 @@
-"""Turning a long generated function straight into LLVM's instructions.
+"""Turning a generated function straight into LLVM's instructions.
 
 numba's analysis of a function takes milliseconds a line, and a model of many groups has thousands.
-Generated source needs none of it: each name is a float that is set once.
+Generated source needs none of it: each name is a float that is set once. Writing the loop
+here also lets us tell LLVM how to vectorise it.
 """
 
 import ast
@@ -14,16 +15,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from epilab.simulation.fastmath import STEP_SIGNATURE, exp, heaviside
+from epilab.simulation.fastmath import STEP_SIGNATURE, VECTOR, exp, heaviside
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 _ARITHMETIC = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"}
+_LONG = 400  # lines, from which a loop has enough independent work without interleaving
 _FUNCTIONS: dict[str, Any] = {"exp": exp, "heaviside": heaviside, "pow": math.pow}
 _FUNCTIONS |= {n: getattr(math, n) for n in ("cos", "expm1", "log", "log1p", "sin", "sqrt", "tanh")}
 _FUNCTIONS |= {"maximum": np.maximum, "minimum": np.minimum}
 
 
-def inline(source: str) -> Any:
+def as_intrinsic(source: str) -> Any:
     """What compiled code can call to run the last function in `source`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -52,11 +54,25 @@ class _Emitter:
                     with cgutils.for_range(builder, self.index(count)) as loop:
                         self.names["i"] = loop.index
                         self.run(body)
+                        last = builder.block
+                    if len(body) < _LONG:
+                        self.interleave(last.terminator)
                 case ast.If(test=test, body=[ast.Return()]):  # it reports a fault, and carries on
                     fault = builder.zext(self.value(test), _INTEGER)
                     builder.store(builder.or_(builder.load(self.result), fault), self.result)
                 case _:
                     assert isinstance(statement, ast.Return), ast.dump(statement)
+
+    def interleave(self, back_edge: Any) -> None:
+        """Ask for several vectors of paths in each pass of a loop.
+
+        A step is a chain of divisions, each of which waits for the last. Other paths fill the wait.
+        """
+        module = self.builder.module
+        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(VECTOR // 4)])
+        loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+        loop.operands = (loop, hint)  # LLVM knows a loop's description by its naming itself
+        back_edge.set_metadata("llvm.loop", loop)
 
     def index(self, node: Any) -> Any:
         if isinstance(node, ast.BinOp):

@@ -3,22 +3,25 @@
 import contextlib
 import functools
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epilab.errors import EpilabError
 from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.positivity import levels
 from epilab.model.scenario import Scenario
-from epilab.simulation import compiler, drift_step, pilot, pulses, timeline, wandering
-from epilab.simulation.channels import relative_sizes
+from epilab.simulation import compiler, drift_step, pulses, step_doubling, switching, wandering
 from epilab.simulation.fastmath import LANES
-from epilab.simulation.records import Integers, Mesh, Program
+from epilab.simulation.methods import Method
+from epilab.simulation.noise_inputs import relative_sizes
+from epilab.simulation.records import Integers, Program, TimeGrid
 from epilab.simulation.wandering import RESPONSE
 
 LEGS = 200
-PILOT_STEPS = 20_000_000
+MAX_TRIAL_STEPS = 20_000_000
 MAX_STEPS = 1e12
 # A step h shifts a growth rate near the noisy threshold by about v (k h)^2 / 2, for a variance
 # rate v and a turnover k. This bounds v k h^2, and so that shift as a share of k.
@@ -26,17 +29,19 @@ NOISE_TOLERANCE = 1e-3
 
 
 def choose(
-    scenario: Scenario, saved: Array, dt: float | None, euler: bool, stay_rare: bool
-) -> tuple[Mesh, Array]:
+    scenario: Scenario, saved: Array, dt: float | None, method: Method, stay_rare: bool
+) -> tuple[TimeGrid, Array]:
     """The steps, which land on every saved time and change of schedule, and some typical states."""
-    model, switching = scenario.model, timeline.switching_rate(scenario)
+    model, switch_rate = scenario.model, switching.switching_rate(scenario)
     cells = pulses.cells(scenario)
     if dt is not None:
         return fixed(scenario, saved, dt, cells), typical_states(model, scenario.start[:, None])
     regimes = range(len(scenario.regimes.generator)) if scenario.regimes else [None]
-    trials = [trial(scenario.at(regime=regime), saved, stay_rare, cells) for regime in regimes]
+    trials = [trial_run(scenario.at(regime=regime), saved, stay_rare, cells) for regime in regimes]
     edges, steps = trials[0][0], np.max([steps for _, steps, _ in trials], axis=0)
     typical = typical_states(model, np.hstack([states for _, _, states in trials]))
+    if not (scenario.drivers or switch_rate or method.stability):  # the trial run says it all
+        return _grid(edges, method.refinement * steps, saved), typical
     times, lengths, settings = np.tile(edges, len(trials)), np.diff(edges), scenario.settings
     timed = bool(pulses.timed(scenario))
 
@@ -56,25 +61,24 @@ def choose(
     # noise cannot show that once it has come to rest, so with noise k h is bounded too.
     turnover, response = by_leg(turnovers), by_leg(turnovers[infected_rows(model)]) / RESPONSE
     pace = np.sqrt(np.maximum(turnover, variance / 10) * variance / NOISE_TOLERANCE)
-    wander = by_leg(np.array([wandering.pace(s, typical, times) for s in settings]))
+    wander = by_leg(np.array([wandering.steps_per_time(s, typical, times) for s in settings]))
     if variance.any() or wander.any():
         pace = np.max([pace, response, wander], axis=0)
-    if switching:  # any leg may then hold a fresh transient
-        pace = np.maximum(pace, 3 * response).clip(max(10 * switching, steps.sum() / edges[-1]))
+    if switch_rate:  # any leg may then hold a fresh transient
+        pace = np.maximum(pace, 3 * response).clip(max(10 * switch_rate, steps.sum() / edges[-1]))
     needed = np.maximum(steps, lengths * pace)
-    if euler:  # first order, and unstable for a step above 2 / turnover
-        needed = np.maximum(4 * needed, lengths * 2 * turnover)
-    return _mesh(edges, needed, saved), typical
+    needed = np.maximum(method.refinement * needed, method.stability * lengths * turnover)
+    return _grid(edges, needed, saved), typical
 
 
-def fixed(scenario: Scenario, saved: Array, dt: float, cells: Array) -> Mesh:
+def fixed(scenario: Scenario, saved: Array, dt: float, cells: Array) -> TimeGrid:
     """Steps of at most dt, which are shorter only across those of `pulses.cells` that need it."""
     short = cells[:, cells[1] - cells[0] < pulses.PARTS * dt]
     edges = pulses.merge(np.union1d(saved, scenario.phases), pulses.cut(short))
-    return _mesh(edges, np.diff(edges) / dt, saved)
+    return _grid(edges, np.diff(edges) / dt, saved)
 
 
-def trial(
+def trial_run(
     scenario: Scenario, saved: Array, stay_rare: bool = False, cells: Array | None = None
 ) -> tuple[Array, Integers, Array]:
     """A run without noise or regimes: the edges of its legs, their steps, and the states there."""
@@ -84,15 +88,9 @@ def trial(
     edges = pulses.merge(np.union1d(inner, [*scenario.phases, saved[-1]]), sudden)
     phases = np.searchsorted(scenario.phases, edges, "right") - 1
     constants = np.array([setting.values for setting in scenario.settings])
-    corrected, infected = drift_step.is_corrected(scenario), infected_rows(model)
-    drift = compiler.address_of(drift_step.generate, model, False, corrected)
-    program = Program(drift, 0, infected[:0], constants, False, infected, stay_rare)
-    steps = np.ones(len(edges) - 1, dtype=np.int64)
-    states = np.zeros((len(edges), len(scenario.start) + 1))
-    states[0, :-1] = scenario.start
-    work = np.zeros((3, states.shape[1], LANES))
-    arguments = (program, edges, phases, steps, states, work, PILOT_STEPS)
-    done = compiler.native(pilot, "survey", arguments)(*arguments)
+    numbers = (_ByValue(array) for array in (edges, phases, constants, scenario.start))
+    corrected = drift_step.is_corrected(scenario)
+    done, steps, states = _count_steps(model, corrected, stay_rare, *numbers)
     if done < len(steps):
         state = states[done, :-1]
         paces = np.abs(model.evaluator(model.drift)(state, constants[phases[done]], edges[done]))
@@ -104,6 +102,41 @@ def trial(
             "parameters, shorten t_end, or choose a step with dt."
         )
     return edges, steps, states[:, :-1].T
+
+
+class _ByValue:
+    """An array as a cache's key."""
+
+    def __init__(self, array: NDArray[Any]) -> None:
+        self.array, self.key = array, (array.shape, array.tobytes())
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByValue) and self.key == other.key
+
+
+@functools.lru_cache(maxsize=8)
+def _count_steps(
+    model: Model, corrected: bool, stay_rare: bool, *numbers: _ByValue
+) -> tuple[int, Integers, Array]:
+    """The legs done, their steps and their states. Runs that differ only in noise share them.
+
+    `numbers` are the edges, their phases, the settings' parameters and the start.
+    """
+    edges, phases, constants, start = (each.array for each in numbers)
+    infected = infected_rows(model)
+    drift = compiler.address_of(drift_step.generate, model, False, corrected)
+    program = Program(drift, 0, infected[:0], constants, False, infected, stay_rare)
+    steps = np.ones(len(edges) - 1, dtype=np.int64)
+    states = np.zeros((len(edges), len(start) + 1))
+    states[0, :-1] = start
+    work = np.zeros((3, states.shape[1], LANES))
+    arguments = (program, edges, phases, steps, states, work, MAX_TRIAL_STEPS)
+    done = compiler.compiled_loop(step_doubling, "count_steps", arguments)(*arguments)
+    steps.flags.writeable = states.flags.writeable = False
+    return done, steps, states
 
 
 def infected_rows(model: Model) -> Integers:
@@ -121,14 +154,14 @@ def typical_states(model: Model, states: Array) -> Array:
     return lifted
 
 
-def _mesh(edges: Array, steps: Array, saved: Array) -> Mesh:
+def _grid(edges: Array, steps: Array, saved: Array) -> TimeGrid:
     if not steps.sum() <= MAX_STEPS:
         raise EpilabError(
             f"The run needs {steps.sum():.3g} steps, and the limit is {MAX_STEPS:g}. "
             "Shorten t_end, weaken the noise or choose a larger dt."
         )
     whole = np.maximum(np.ceil(steps * (1 - 1e-9)), 1).astype(np.int64)
-    return Mesh(edges, whole, np.searchsorted(saved, edges[1:]), saved)
+    return TimeGrid(edges, whole, np.searchsorted(saved, edges[1:]), saved)
 
 
 def _turnovers(scenario: Scenario, states: Array, times: Array) -> Array:

@@ -5,7 +5,7 @@ import math
 from numpy import int64
 
 from epilab.model.numeric import Array
-from epilab.simulation.fastmath import call, helper
+from epilab.simulation.fastmath import call, inline
 from epilab.simulation.records import Integers, Program
 from epilab.simulation.rescaling import rescale
 
@@ -13,7 +13,7 @@ TOLERANCE = 5e-4  # of the change over a leg, or for a slow compartment of FLOOR
 FLOOR = 0.02
 
 
-def survey(
+def count_steps(
     program: Program,
     edges: Array,
     phases: Integers,
@@ -50,7 +50,7 @@ def survey(
     return len(steps)
 
 
-@helper
+@inline
 def _run(
     program: Program, phase: int, before: Array, x: Array, start: float, end: float, steps: int
 ) -> None:
@@ -62,7 +62,7 @@ def _run(
         rescale(program, x, x[-1], lanes)
 
 
-@helper
+@inline
 def _error(program: Program, before: Array, coarse: Array, fine: Array, peaks: Array) -> float:
     """The error of the coarser run, as a multiple of what is allowed."""
     worst = 0.0
