@@ -96,10 +96,11 @@ def test_extinct_states_its_level_and_finds_the_lognormal_share(run):
 
 
 def test_the_map_draws_both_thresholds_where_theory_puts_them():
-    _, zero, one = plot.threshold_map(SCENARIO, GRID).axes[0].collections
-    beta, sigma = zero.get_paths()[0].vertices.T
+    zero, one, _ = (c[np.isfinite(c[:, 0])] for c in curves(plot.threshold_map(SCENARIO, GRID)))
+    beta, sigma = zero.T
+    assert (sigma.min(), sigma.max()) == (0, 1)
     assert beta == pytest.approx(0.2 + sigma**2 / 2, abs=3e-3)
-    assert one.get_paths()[0].vertices[:, 0] == pytest.approx(0.2)
+    assert one[:, 0] == pytest.approx(0.2)
 
 
 def test_the_histogram_is_a_density(run):
@@ -181,3 +182,17 @@ def test_a_figure_of_one_compartment_does_not_drop_a_second():
     for draw, runs in (plot.phase, run), (plot.distribution, run), (plot.compare, {"a": run}):
         with pytest.raises(el.EpilabError, match="one compartment"):
             draw(runs, ["S", "I"])
+
+
+def test_towns_keep_their_count_under_another_title(run):
+    ax = plot.towns(run, 0.1, title="Mine").axes[0]
+    out = (run["I"][:, -1] < 0.1).sum()
+    assert (ax.get_title(), ax.get_ylabel()) == ("Mine", f"{out} of 401 towns out at t = 20")
+
+
+def test_bad_mathematics_is_shown_as_typed_and_good_mathematics_is_set(run):
+    figure, (left, right) = plot.panels(2, title=r"$\nope$")
+    plot.compare({"$a^^b$": run}, ax=left, title=r"$\frac{1}$")
+    plot.paths(run, ax=right, title=r"$\beta$")
+    figure._repr_mimebundle_()
+    assert [ax.title.get_parse_math() for ax in (left, right)] == [False, True]

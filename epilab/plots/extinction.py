@@ -29,7 +29,15 @@ def extinct(
     low, high = (100 * (share + pull / 2 + sign * reach) / (1 + pull) for sign in (-1, 1))
     colour, words = style.total_colour(names), f"{state}, of {run.paths:,} paths"
     marks = (
-        Line(run.t, 100 * share, colour=colour, width=1.9, legend=words, name="%", outline=True),
+        Line(
+            run.t,
+            100 * share,
+            colour=colour,
+            width=1.9,
+            legend=words,
+            name="% of paths",
+            outline=True,
+        ),
         Band(
             run.t, low, high, colour=colour, alpha=0.2, legend="its 95% interval", name="interval"
         ),
@@ -77,7 +85,7 @@ def towns(
         legend=f"out: {state}",
         name=total_name(names),
     )
-    meaning = f"dark: {state}" + ("" if state.endswith("= 0") else ", so it may yet return")
+    meaning = f"dark: {state}" + ("" if study.whole_people else ", not zero, so it may return")
     among = f"the first {count:,}" if count < run.paths else f"{count:,}"
     tally = f"{out:,} of {among} town{'s' * (count > 1)} out {parts.at_the_end(study)}"
     return Panel(

@@ -162,7 +162,9 @@ def averages(
     centres: list[Mark] = []
     # Where two averages agree, the infected show as a thin line on a thick one.
     for name in sorted(names, key=lambda name: name in model.infected):
-        *others, centre = parts.labelled(fans[name], f"⟨{symbol(name)}⟩").marks
+        # In the explorer it shares an entry with the compartment's paths.
+        words = symbol(name) if study.quick else f"⟨{symbol(name)}⟩"
+        *others, centre = parts.labelled(fans[name], words).marks
         assert isinstance(centre, Line)
         marks += others
         centres.append(replace(centre, width=1.9 if name in model.infected else 3.4))

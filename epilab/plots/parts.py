@@ -92,7 +92,7 @@ def fan(
             alpha=1 if alone else 0.62,
             paths=True,
             shown=samples,
-            legend=("", "one path", "single paths")[min(samples, 2)],
+            legend="single paths" if samples else "",
             name=name,
             outline=not (centre or band),
             any_colour=True,

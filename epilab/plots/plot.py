@@ -7,6 +7,7 @@ to draw on one of the axes from `panels`, and `title` to replace the usual title
 import sys
 import types
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -16,15 +17,13 @@ from numpy.typing import ArrayLike
 from epilab.errors import EpilabError, finite, positive, whole
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.model.typeset import symbol
-from epilab.plots import style
-from epilab.plots.figure import CourseAxes as Panel
-from epilab.plots.figure import Picture
-from epilab.plots.state_views import Distribution, Phase
+from epilab.plots import render, style
+from epilab.plots.compartments import Names, chosen_one
+from epilab.plots.figure import Picture, show_bad_maths_as_typed
+from epilab.plots.panel import Panel
 from epilab.plots.study import Study
 from epilab.plots.style import colour
-from epilab.plots.threshold_map import ThresholdMap
-from epilab.plots.time_views import Averages, Extinct, Growth, Paths
-from epilab.plots.view import Names, View, chosen_one
+from epilab.plots.views import VIEWS, Comparison, counts, residuals
 from epilab.simulation.ensemble import Ensemble
 
 if TYPE_CHECKING:  # it loads pandas, which the other figures can do without
@@ -42,6 +41,7 @@ __all__ = [
     "paths",
     "phase",
     "threshold_map",
+    "towns",
 ]
 
 
@@ -93,16 +93,8 @@ def paths(
     band: the share of paths that the band holds at each time, or None for no band.
     centre: "median", "mean" or None.
     """
-    look = {"log": log, "samples": samples, "band": band, "centre": centre}
-    return _draw(
-        Paths,
-        _study(run),
-        ax,
-        title,
-        compartments=compartments,
-        deterministic=deterministic,
-        **look,
-    )
+    panel = VIEWS["paths"](_study(run), compartments, log, samples, band, centre, deterministic)
+    return _draw(panel, ax, title)
 
 
 def compare(
@@ -136,7 +128,8 @@ def compare(
     ax = panels()[1] if ax is None else ax
     look = {"log": log, "samples": samples, "band": band, "centre": centre, "deterministic": False}
     for (label, study), ink in zip(studies.items(), cycle(style.SERIES)):
-        figure = _draw(Paths, study, ax, title, compartments=name, series=(label, ink), **look)
+        panel = VIEWS["paths"](study, name, series=(label, ink), **look)
+        figure = _draw(replace(panel, description=f"{label}, {panel.description}"), ax, title)
     return figure
 
 
@@ -155,9 +148,7 @@ def growth(
     paths, with its standard error, from `after` (by default half the horizon) to the end.
     compartments: those to add up, by default the model's infected ones.
     """
-    return _draw(
-        Growth, _study(run), ax, title, compartments=compartments, after=after, samples=samples
-    )
+    return _draw(VIEWS["growth"](_study(run), compartments, samples, after), ax, title)
 
 
 def averages(
@@ -173,14 +164,12 @@ def averages(
 
     The line is the median over the paths, and the band holds 90% of them.
     """
-    return _draw(
-        Averages, _study(run), ax, title, compartments=compartments, after=after, samples=samples
-    )
+    return _draw(VIEWS["averages"](_study(run), compartments, after, samples), ax, title)
 
 
 def extinct(
     run: Ensemble,
-    level: float,
+    level: float | None = None,
     compartments: Names = None,
     *,
     ax: Axes | None = None,
@@ -189,9 +178,26 @@ def extinct(
     """The share of paths on which the infected are below `level` at each time.
 
     A path may come back above the level, so the share can fall.
+    level: by default one person in a run of whole people, and otherwise a thousandth of the start.
     compartments: those to add up, by default the model's infected ones.
     """
-    return _draw(Extinct, _study(run), ax, title, level=level, compartments=compartments)
+    return _draw(VIEWS["extinct"](_study(run), level, compartments), ax, title)
+
+
+def towns(
+    run: Ensemble,
+    level: float | None = None,
+    compartments: Names = None,
+    *,
+    ax: Axes | None = None,
+    title: str | None = None,
+) -> Picture | None:
+    """A tile for each path, as if it were a town, shaded by its infected at the end of the run.
+
+    A town is out, and dark, if its infected are below `level`. The options are those of `extinct`.
+    At most 1,000 paths are shown.
+    """
+    return _draw(VIEWS["towns"](_study(run), level, compartments, title), ax, title)
 
 
 def phase(
@@ -204,7 +210,7 @@ def phase(
     title: str | None = None,
 ) -> Picture | None:
     """Compartment `y` against compartment `x`: a few paths, and a dot where each path ends."""
-    return _draw(Phase, _study(run), ax, title, x=x, y=y, samples=samples)
+    return _draw(VIEWS["phase"](_study(run), x, y, samples), ax, title)
 
 
 def distribution(
@@ -212,7 +218,7 @@ def distribution(
     compartment: str | None = None,
     time: float | None = None,
     *,
-    log: bool = False,
+    log: bool | None = None,
     bins: int | None = None,
     ax: Axes | None = None,
     title: str | None = None,
@@ -221,10 +227,10 @@ def distribution(
 
     The default time is the end. The bars are a density, so an exact one can be drawn over them.
     log: show the compartment's logarithm. The mark for the mean is then at ln of the mean.
+        By default it is shown if the values span more than four decades and `bins` is not given.
+    Paths at zero are counted in words. They get no bar if they are half or more, or with `log`.
     """
-    return _draw(
-        Distribution, _study(run), ax, title, compartment=compartment, time=time, log=log, bins=bins
-    )
+    return _draw(VIEWS["distribution"](_study(run), compartment, time, log, bins), ax, title)
 
 
 def threshold_map(
@@ -239,7 +245,7 @@ def threshold_map(
     grid: {name: values} for the horizontal and then the vertical axis. About 20 values each are
     enough. Points that the model forbids are left blank.
     """
-    return _draw(ThresholdMap, Study(as_scenario(scenario)), ax, title, grid=grid)
+    return _draw(VIEWS["threshold_map"](Study(as_scenario(scenario)), grid), ax, title)
 
 
 def fit(result: "Fit", *, log: bool = False, title: str | None = None) -> Picture:
@@ -248,14 +254,13 @@ def fit(result: "Fit", *, log: bool = False, title: str | None = None) -> Pictur
     If the model is right, about 95% of the counts lie in the band, and the residuals show no runs.
     """
     from epilab.data.fitting import Fit
-    from epilab.plots.count_views import Comparison, Counts, Residuals
 
     if not isinstance(result, Fit):
         raise EpilabError(f"Expected the result of el.fit, but got a {type(result).__name__}.")
-    study = Comparison(result.scenario, result.observe, result.table, result.timing)
+    comparison = Comparison(result.scenario, result.observe, result.table, result.timing)
     figure, (left, right) = panels(2, title=title)
-    _draw(Counts, study, left, None, log=log)
-    _draw(Residuals, study, right, None)
+    render.draw(counts(comparison, log), left)
+    render.draw(residuals(comparison), right)
     return figure
 
 
@@ -266,20 +271,15 @@ def _study(run: Ensemble) -> Study:
     return Study(run.scenario, run)
 
 
-def _draw(
-    kind: type[View], study: Study, ax: Axes | None, title: str | None, **options: Any
-) -> Picture | None:
-    """Draw a view. Axes from pyplot give None, since pyplot shows its own figures."""
+def _draw(panel: Panel, ax: Axes | None, title: str | None) -> Picture | None:
+    """Draw a panel. Axes from pyplot give None, since pyplot shows its own figures."""
     ax = panels()[1] if ax is None else ax
     if not isinstance(ax, Axes):
         raise EpilabError(f"ax must be one of the axes from el.plot.panels, not {ax!r:.60}.")
-    view = kind(ax, study, title=title, **options)
-    view.update(study)
-    if ax.get_legend_handles_labels()[1]:
-        ax.legend()
-    if isinstance(ax, Panel):
-        series = f"{options['series'][0]}, " if "series" in options else ""
-        ax.description = "; ".join(filter(None, [ax.description, series + view.describe(study)]))
+    render.draw(panel, ax)
+    if title is not None:
+        ax.set_title(title)  # unlike a panel's own, it may hold mathematics
+    show_bad_maths_as_typed(ax)
     return ax.figure if isinstance(ax.figure, Picture) else None
 
 

@@ -14,6 +14,7 @@ from epilab.plots.study import Study
 
 MOST_DOTS = 1000
 MANY_DECADES = 4  # a histogram of values that span more is drawn for their logarithm
+TINY = -400  # the logarithm of a value that is too small for a histogram of its own
 
 
 def phase(
@@ -83,7 +84,8 @@ def distribution(
 ) -> Panel:
     """A histogram of one compartment over the paths, at one time.
 
-    log: whether to show its logarithm. None does so if the values span many decades.
+    log: whether to show its logarithm. By default it does so if the values span many decades,
+        unless `bins` is given.
     """
     run, model = study.run, study.model
     name = chosen_one(model, compartment, model.infected or model.compartments)
@@ -93,7 +95,7 @@ def distribution(
     if title is None:
         title = symbol(name) + (" at the end" if time is None else f" at t = {run.t[at]:.4g}")
     usual = int(np.clip(1.5 * np.sqrt(run.paths), 10, 60))
-    bins = usual if bins is None else whole(bins, "bins", 1)
+    bars = usual if bins is None else whole(bins, "bins", 1)
     values = run[name][:, at]
     signed = bool((run[name] < 0).any())
     if signed and log:
@@ -107,17 +109,18 @@ def distribution(
     lines = []
     if log is None:
         low, high = parts.quantiles(logs[~zero], (0.05, 0.95))
-        log = not study.whole_people and bool(high - low > MANY_DECADES * np.log(10) or high < -400)
+        wide = high - low > MANY_DECADES * np.log(10)
+        log = bool(wide or high < TINY) and bins is None and not study.whole_people
         lines += [f"{symbol(name)} spans many decades, so this is its logarithm"] * bool(
-            log and high - low > MANY_DECADES * np.log(10)
+            log and wide
         )
     values = logs if log else values
-    left_out = log or zero.mean() >= 0.5  # a bar at zero would flatten the others
+    left_out = bool(log or zero.mean() >= 0.5)  # a bar at zero would flatten the others
     if zero.any():
         share = f"{zero.sum():,} of {len(zero):,} paths ({100 * zero.mean():.3g}%)"
         lines.append(f"at zero{', and not drawn' * left_out}: {share}")
     drawn = values[~zero] if left_out else values
-    counts, edges = _histogram(drawn, bins, whole_numbers=study.whole_people and not log)
+    counts, edges = _histogram(drawn, bars, whole_numbers=study.whole_people and not log)
     if beyond := len(drawn) - counts.sum():
         lines.append(f"further right: {beyond} of {len(values):,} paths")
     density, colour = counts / len(values) / np.diff(edges), style.colour(name)
@@ -143,15 +146,15 @@ def distribution(
         for w, x, ink, dash in places
         if np.isfinite(x)
     ]
-    bars = Bars(edges, density, colour=colour, alpha=0.45, name="density", outline=True)
-    shown = f"{'ln ' * log}{symbol(name)}"
+    histogram = Bars(edges, density, colour=colour, alpha=0.45, name="density", outline=True)
+    shown = f"ln {symbol(name)}" if log else symbol(name)
     return Panel(
         title,
         parts.axis_holding(
             shown if log else style.label(model, name), edges, [rule.at for rule in rules]
         ),
         parts.axis_holding("probability density", 0, 1.08 * density, headroom=0.06 * len(lines)),
-        (bars, *rules, *parts.note(lines)),
+        (histogram, *rules, *parts.note(lines)),
         "; ".join([f"a histogram of {shown}, about {parts.spread(values)}", *lines]),
     )
 

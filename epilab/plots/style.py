@@ -3,6 +3,8 @@
 import math
 
 from epilab.model.model import Model
+from epilab.model.next_generation import tallies
+from epilab.model.positivity import apart, levels
 from epilab.model.typeset import symbol
 from epilab.theory.estimate import decimal_places
 
@@ -116,9 +118,19 @@ def time_label(model: Model) -> str:
 def label(model: Model, *names: str) -> str:
     """The label of an axis that shows these compartments, or this parameter."""
     meaning, unit = model.describe(names[0])
+    people = all(_counts_people(model, name) for name in names)
     if len(names) > 1:
-        units = {model.describe(name)[1] for name in names} - {""}
-        return units.pop() if len(units) == 1 else "people"
-    unit = unit or ("people" if names[0] in model.compartments else "")
+        units = [model.describe(name)[1] for name in names]
+        stated = set(units) - {""}
+        if len(stated) == 1 and (people or all(units)):
+            return stated.pop()
+        return "people" if people else "value"
+    unit = unit or ("people" if people else "")
     words = f"{meaning}, " if 0 < len(meaning) <= 28 else ""
     return words + symbol(names[0]) + (f" ({unit})" if unit else "")
+
+
+def _counts_people(model: Model, name: str) -> bool:
+    """Whether it is a compartment, and neither a tally nor a level that can fall below zero."""
+    other = levels(model) | (apart(model) & tallies(model))
+    return name in model.compartments and name not in other

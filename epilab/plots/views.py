@@ -67,7 +67,7 @@ def _holding_both(axis: Axis, other: Axis) -> Axis:
 def _in_grey(mark: Mark) -> Mark:
     alpha = {Band: 0.13, Bars: 0.25}.get(type(mark), 0.8)
     name = mark.name and f"{mark.name}, pinned"
-    mark = replace(mark, colour=style.GHOST, alpha=alpha, legend="", name=name, outline=False)
+    mark = replace(mark, colour=style.GHOST, alpha=alpha, legend="", name=name, any_colour=False)
     if isinstance(mark, Line):  # its paths are not those of the run on show
         x, y = (rows[: mark.shown] if rows.ndim == 2 else rows for rows in (mark.x, mark.y))
         return replace(mark, x=x, y=y, width=min(mark.width, 2), paths=False, shown=None)
