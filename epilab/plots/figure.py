@@ -182,18 +182,14 @@ class Picture(Figure):
             foot = self._foot + (0.19 * rows + 0.1 * share) / self.get_figheight()
             engine.set(rect=(0, foot, 1, 1 - foot))
 
-    def pixels(self) -> Image.Image:
-        """What was last drawn."""
-        size = self.agg.get_width_height()
-        return Image.frombytes("RGB", size, self.agg.buffer_rgba(), "raw", "RGBX")
-
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         with DRAWING:
             self.agg.draw()
-            pixels = self.pixels()
+            size = self.agg.get_width_height()
+            pixels = Image.frombytes("RGB", size, self.agg.buffer_rgba(), "raw", "RGBX")
         told = ((ax.get_title(), getattr(ax, "description", "")) for ax in self.axes)
         words = self.description or ". ".join(": ".join(filter(None, p)) for p in told if any(p))
-        return bundle(pixels, self.get_figwidth(), words)
+        return _notebook_output(pixels, self.get_figwidth(), words)
 
     def as_html(self) -> str:
         """The figure as an HTML image, with its description."""
@@ -207,15 +203,10 @@ class Picture(Figure):
         return "<Figure>"
 
 
-def bundle(pixels: Image.Image, inches: float, words: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A picture as a small notebook output: its data and its metadata."""
+def _notebook_output(pixels: Image.Image, inches: float, words: str) -> tuple[Any, Any]:
+    """The data and metadata of a small PNG, of a width and with `words` as alternative text."""
     reduced = pixels.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
     file = io.BytesIO()
     reduced.save(file, "png")
-    return output(file.getvalue(), inches, words)
-
-
-def output(png: bytes, inches: float, words: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A PNG as a notebook output, of the given width and with `words` as its alternative text."""
     shown = {"width": round(inches * PIXELS_PER_INCH), "alt": words}
-    return {"image/png": base64.b64encode(png).decode()}, {"image/png": shown}
+    return {"image/png": base64.b64encode(file.getvalue()).decode()}, {"image/png": shown}

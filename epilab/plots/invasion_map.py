@@ -118,7 +118,7 @@ def _shades_and_lines(scenario: Scenario, sides: dict[str, Array]) -> tuple[Mark
     (across, xs), (up, ys) = sides.items()
     rates, r0s = np.full((2, len(ys), len(xs)), np.nan)
     for row, column in np.ndindex(rates.shape):
-        if there := _study_at(scenario, {across: xs[column], up: ys[row]}):
+        if there := _study_at(scenario, {across: float(xs[column]), up: float(ys[row])}):
             rates[row, column] = there.rate[0] if there.rate else np.nan
             r0s[row, column] = np.nan if there.r0 is None else there.r0
     if np.isnan(rates).all():

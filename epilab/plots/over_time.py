@@ -128,16 +128,18 @@ def _measured_slope(study: Study, logs: Array, after: float | None) -> list[str]
     start = min(int(np.abs(t - since).argmin()), len(t) - 2)
     if not np.isfinite(logs[:, [start, -1]]).all():
         return []
-    slopes = (logs[:, -1] - logs[:, start]) / (t[-1] - t[start])
+    window = t[-1] - t[start]
+    slopes = (logs[:, -1] - logs[:, start]) / window
     slope = slopes.mean()
     error = slopes.std(ddof=1) / np.sqrt(len(slopes)) if np.ptp(slopes) > 0 else 0
     measured = f"after t = {t[start]:.4g}: {style.estimate(slope, error)}"
     rate, rate_error = study.rate or (0, 0)
-    # One noisy path has no error of its own, so it must be judged by how far it has fallen behind.
-    behind = (rate - slope) * (t[-1] - t[start]) > 3 if study.random and not error else True
-    if rate > 0 and behind and slope < rate / 4 and rate - slope > 4 * np.hypot(error, rate_error):
-        if slope < -rate / 4:
-            return [f"in decline {measured}"]
+    # One noisy path has no error of its own, so it must be judged by how far its logarithm moves.
+    alone = study.random and not error
+    behind = rate - slope > (3 / window if alone else 4 * np.hypot(error, rate_error))
+    if rate > 0 and behind and slope < rate / 4:
+        if abs(slope) > 3 * error and abs(slope) * window > (3 if alone else 0.3):
+            return [f"{'in decline' if slope < 0 else 'slower'} {measured}"]
         return ["it has since levelled off" if after is None else f"levelled off {measured}"]
     return [f"measured {measured}"]
 
@@ -169,7 +171,9 @@ def averages(
         marks += others
         centres.append(replace(centre, width=1.9 if name in model.infected else 3.4))
     marks += centres + parts.legend_in_ink(fans[names[0]])[:1]
-    limits = {name: study.limits[name] for name in names if name in study.limits}
+    limits = {
+        name: study.predicted_averages[name] for name in names if name in study.predicted_averages
+    }
     marks += [
         Rule(
             "y",
@@ -182,7 +186,7 @@ def averages(
         )
         for name, limit in limits.items()
     ]
-    lines = ["no limit from theory"] if study.quick and not study.limits else []
+    lines = ["no limit from theory"] if study.quick and not study.predicted_averages else []
     heights = [0, *limits.values(), *(one.heights for one in fans.values())]
     return Panel(
         "Average so far" if title is None else title,

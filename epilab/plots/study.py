@@ -75,7 +75,7 @@ class Study:
         return rate.value, rate.stderr
 
     @cached_property
-    def limits(self) -> dict[str, float]:
+    def predicted_averages(self) -> dict[str, float]:
         """The limits of the time averages, where theory gives them."""
         if self.whole_people:  # sooner or later the last case recovers
             return {}
