@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from numpy import float32, int32, int64
 
 LANES = 64  # paths that step together; row i of a block starts at element i * LANES
-VECTOR = 16  # paths that one pass of a vector loop moves
+VECTOR = 16  # the most paths that one pass of a vector loop moves
 
 # Fused multiply-add is the one liberty taken with floating point, so NaN stays NaN.
 OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from epilab.simulation.fastmath import STEP_SIGNATURE, VECTOR, exp, heaviside
+from epilab.simulation.fastmath import STEP_SIGNATURE, exp, heaviside
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 _ARITHMETIC = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"}
@@ -37,10 +37,18 @@ def as_intrinsic(source: str) -> Any:
     return intrinsic(lambda context, x, p, w, t, h, n: (STEP_SIGNATURE, emit))
 
 
+class _AccessGroup(ir.MDValue):  # type: ignore[misc]
+    """LLVM's label for a set of loads and stores, which llvmlite has no way to write."""
+
+    def descr(self, buffer: list[str]) -> None:
+        buffer.append("distinct !{}\n")
+
+
 class _Emitter:
     def __init__(self, context: Any, builder: Any, names: dict[str, Any]) -> None:
         self.context, self.builder, self.names = context, builder, names
         self.result = cgutils.alloca_once_value(builder, _INTEGER(0))
+        self.accesses = _AccessGroup(builder.module, [], name=str(len(builder.module.metadata)))
 
     def run(self, statements: list[ast.stmt]) -> None:
         builder = self.builder
@@ -49,7 +57,8 @@ class _Emitter:
                 case ast.Assign(targets=[ast.Name(id=name)], value=value):
                     self.names[name] = self.value(value)
                 case ast.Assign(targets=[ast.Subscript() as cell], value=value):
-                    builder.store(self.value(value), self.address(cell))
+                    store = builder.store(self.value(value), self.address(cell))
+                    store.set_metadata("llvm.access.group", self.accesses)
                 case ast.For(iter=ast.Call(args=[count]), body=body):
                     with cgutils.for_range(builder, self.index(count)) as loop:
                         self.names["i"] = loop.index
@@ -64,14 +73,16 @@ class _Emitter:
                     assert isinstance(statement, ast.Return), ast.dump(statement)
 
     def interleave(self, back_edge: Any) -> None:
-        """Ask for several vectors of paths in each pass of a loop.
+        """Ask for two vectors of paths in each pass of a loop.
 
         A step is a chain of divisions, each of which waits for the last. Other paths fill the wait.
         """
         module = self.builder.module
-        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(VECTOR // 4)])
+        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(2)])
+        # LLVM takes the hint only if it knows that no path reads what another writes.
+        apart = module.add_metadata(["llvm.loop.parallel_accesses", self.accesses])
         loop = ir.MDValue(module, [], name=str(len(module.metadata)))
-        loop.operands = (loop, hint)  # LLVM knows a loop's description by its naming itself
+        loop.operands = (loop, hint, apart)  # a loop's description must name itself first
         back_edge.set_metadata("llvm.loop", loop)
 
     def index(self, node: Any) -> Any:
@@ -91,6 +102,7 @@ class _Emitter:
                 result = _DOUBLE(float(number))
             case ast.Subscript():
                 result = builder.load(self.address(node))
+                result.set_metadata("llvm.access.group", self.accesses)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 result = builder.fneg(self.value(operand))
             case ast.BinOp(left=left, op=ast.Pow(), right=right):

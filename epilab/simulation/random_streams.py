@@ -34,15 +34,17 @@ def block(keys: Words, first_path: int) -> Words:
 
 @inline
 def _next(state: Words, lane: int) -> Any:
-    a, b, c, d = state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane]
+    i, row = uint64(lane), uint64(LANES)  # unsigned, to spare a test for a negative index
+    j, k, m = i + row, i + row + row, i + row + row + row
+    a, b, c, d = state[i], state[j], state[k], state[m]
     total = a + d
     result = ((total << uint64(23)) | (total >> uint64(41))) + a
     c ^= a
     d ^= b
-    state[lane] = a ^ d
-    state[LANES + lane] = b ^ c
-    state[2 * LANES + lane] = c ^ (b << uint64(17))
-    state[3 * LANES + lane] = (d << uint64(45)) | (d >> uint64(19))
+    state[i] = a ^ d
+    state[j] = b ^ c
+    state[k] = c ^ (b << uint64(17))
+    state[m] = (d << uint64(45)) | (d >> uint64(19))
     return result
 
 
@@ -55,12 +57,15 @@ def uniform(state: Words, lane: int) -> float:
 @inline
 def fill_normals(state: Words, out: NDArray[np.float32], lanes: int) -> None:
     """Two rows of standard normals, by Box-Muller in single precision. They reach 6.6."""
+    # Three short loops beat one: twice as many 32-bit numbers fit a vector, and less waits.
     for lane in range(lanes):
         bits = _next(state, lane)
         out[lane], out[LANES + lane] = float32(int32(bits >> uint64(33))), float32(int32(bits))
-    for lane in range(lanes):  # apart from the 64-bit work, twice as many fit in a vector
+    for lane in range(lanes):
         u = (out[lane] + float32(0.5)) * float32(2.0**-31)
-        radius = np.sqrt(float32(-2) * log_single(u))
+        out[lane] = np.sqrt(float32(-2) * log_single(u))
+    for lane in range(lanes):
+        radius = out[lane]
         sine, cosine = sincos_single(out[LANES + lane] * float32(np.pi * 2.0**-32))
         out[lane] = float32(2) * radius * sine * cosine  # the angle is doubled to fill the circle
         out[LANES + lane] = radius * (cosine - sine) * (cosine + sine)

@@ -2,6 +2,8 @@
 
 import math
 
+from numpy import int64
+
 from epilab.model.numeric import Array
 from epilab.simulation.fastmath import inline
 from epilab.simulation.records import Program
@@ -18,9 +20,11 @@ def rescale(program: Program, x: Array, log_scale: Array, lanes: int) -> None:
     alarms = 0
     for k in range(len(program.infected)):  # a quick look, in vector code, clears nearly every step
         row = x[program.infected[k]]
+        least = RAREST if k == 0 else -math.inf
+        scaled_below = math.inf if program.stay_rare else 0.0
         for lane in range(lanes):
-            large = (row[lane] > RARE) & ((log_scale[lane] < 0.0) | program.stay_rare)
-            alarms += large | ((k == 0) & (row[lane] < RAREST))
+            most = RARE if log_scale[lane] < scaled_below else math.inf
+            alarms += int64(row[lane] > most) + int64(row[lane] < least)
     for lane in range(lanes if alarms else 0):
         size = 0.0
         for k in range(len(program.infected)):

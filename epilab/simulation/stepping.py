@@ -3,6 +3,8 @@
 A step of the positive method is half a drift step, the noise, and half a drift step (Strang
 splitting); neighbouring halves are joined. Euler has no separate drift step. Each part uses the
 parameters that hold at its middle.
+
+An index that is cast to uint64 spares numba's test for a negative one.
 """
 
 import math
@@ -122,7 +124,7 @@ def _draw_next_jump(clocks: Clocks, block: Block, clock: int, lane: int) -> None
 
 @inline
 def _total_rate(clocks: Clocks, table: int) -> float:
-    return clocks.rates[clocks.first[table + 1] - 1]
+    return clocks.rates[uint64(clocks.first[uint64(table + 1)] - 1)]
 
 
 @noinline
@@ -155,25 +157,25 @@ def _apply_jumps(program: Program, clocks: Clocks, block: Block, until: float) -
         times = block.next_jump[clock]
         due = lanes_at_most(times.ctypes.data, until)
         while due:
-            waiting = due
+            waiting, due = due, 0
             while waiting:
-                lane = lowest_bit(waiting)
+                lane = uint64(lowest_bit(waiting))
                 waiting &= waiting - 1
                 _apply_jump(program, clocks, block, clock, lane)
                 _draw_next_jump(clocks, block, clock, lane)
-            due = lanes_at_most(times.ctypes.data, until)
+                due |= int64(times[lane] <= until) << int64(lane)
 
 
 @inline
 def _apply_jump(program: Program, clocks: Clocks, block: Block, clock: int, lane: int) -> None:
     """Draw a mark, if the clock has more than one, and apply its jump to one path."""
     table = block.setting[lane] * len(block.next_jump) + clock
-    row, last = clocks.first[table], clocks.first[table + 1] - 1
+    row, last = clocks.first[uint64(table)], clocks.first[uint64(table + 1)] - 1
     if row < last:
         level = clocks.rates[last] * uniform(block.jump_streams[clock], lane)
         row = _first_reaching(clocks.rates, row, last, level)
-    x, shapes = block.x.ctypes.data + 8 * lane, clocks.shapes[row].ctypes.data
-    p = block.p.ctypes.data + 8 * lane * program.varies
+    x, shapes = block.x.ctypes.data + 8 * int64(lane), clocks.shapes[uint64(row)].ctypes.data
+    p = block.p.ctypes.data + 8 * int64(lane) * program.varies
     if call(program.jumps[clock], x, p, shapes, block.next_jump[clock, lane], 0.0, 1):
         block.bad_jump[lane] = block.bad_jump[lane] or clock + 1
 
