@@ -30,7 +30,7 @@ export function drawFrame(pen, panel, { width, height, theme, time, ...spans }) 
   pen.font = font(theme, TICK_TYPE);
 
   const top = 0.5 * em;
-  const bottom = Math.round(height - (hasX || tiles ? 3.1 : panel.x.label ? 1.7 : 0.5) * em);
+  const bottom = Math.round(height - (hasX ? 3.1 : panel.x.label ? 1.7 : 0.5) * em);
   const yTicks = ticks(panel.y, spans.y, Math.max(3, (bottom - top) / (2.3 * em)));
   // Room for labels comes in large steps, so that the frame stands still as they change.
   const yLabels = hasY ? Math.ceil(Math.max(2.2, widestLabel(pen, yTicks) / em) / 0.75) * 0.75 : 0;

@@ -1,7 +1,7 @@
 // Grids of coloured cells, and the tiles that stand for paths.
 
 import { shader } from "./colours.js";
-import { clamp } from "./numbers.js";
+import { clamp, written } from "./numbers.js";
 import { crispRect } from "./pen.js";
 import { countUpTo } from "./unpack.js";
 
@@ -41,7 +41,7 @@ export function tiling({ box }, grid) {
     if (merit > best) [columns, best] = [across, merit];
   }
   const [wide, tall] = [width / columns, height / Math.ceil(count / columns)];
-  const [dx, dy] = [Math.min(wide, 1.5 * tall), Math.min(tall, 1.5 * wide)];
+  const [dx, dy] = [Math.min(wide, 1.2 * tall), Math.min(tall, 1.2 * wide)];
   const left = box.left + (width - columns * dx) / 2;
   return {
     count,
@@ -91,6 +91,7 @@ export function drawGrid(pen, scene, grid) {
 /** How many towns are out at a time, in words. @param {Grid} grid @param {number} time */
 export function tally(grid, time) {
   if (grid.floor === null) return "";
+  const count = tileCount(grid);
   const out = cellValues(grid, time).filter((value) => isOut(grid, value)).length;
-  return `${out} of ${tileCount(grid)} out`;
+  return `${written(out)} of ${written(count)} town${count > 1 ? "s" : ""} out`;
 }

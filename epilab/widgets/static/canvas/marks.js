@@ -112,10 +112,10 @@ function drawRule(pen, scene, rule) {
 /** @param {Pen} pen @param {Scene} scene @param {Note} note */
 function drawNote(pen, { box, theme, tint }, note) {
   const room = box.right - box.left - 10;
-  const given = note.words.split("\n");
-  const step = 1.25 * fitType(pen, theme, given, room, 0.92);
-  const lines = given.flatMap((line) => wrapped(pen, line, room));
   const centred = note.place === "centre";
+  const given = note.words.split("\n");
+  const step = 1.25 * fitType(pen, theme, given, centred ? Infinity : room, 0.92);
+  const lines = given.flatMap((line) => wrapped(pen, line, room));
   const x = centred ? (box.left + box.right) / 2 : box.right - 4;
   const top = centred ? (box.top + box.bottom - lines.length * step) / 2 : box.top + 1;
   Object.assign(pen, { textAlign: centred ? "center" : "right", textBaseline: "middle" });
@@ -160,9 +160,9 @@ export function drawPicked(pen, scene, path) {
   /** @type {(colour: string, width: number) => void} */
   const strokeWithHalo = (colour, width) => {
     setStroke(pen, width + 2.5, "solid");
-    pen.strokeStyle = theme.paper;
+    Object.assign(pen, { strokeStyle: theme.paper, globalAlpha: 0.6 });
     pen.stroke();
-    Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width, globalAlpha: 1 });
     pen.stroke();
   };
   const lines = scene.panel.marks.filter((mark) => mark.type === "Line" && mark.paths);

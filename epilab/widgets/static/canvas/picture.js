@@ -16,6 +16,9 @@ import { unpack } from "./unpack.js";
 /** What must be drawn again. Each includes those before it. */
 const STALE = { nothing: 0, overlay: 1, marks: 2, layout: 3, data: 4 };
 
+/** More values than this would hide the panel. The keys, which cannot point at one, read all. */
+const MOST_READ = 4;
+
 /** The columns and the height of panels that fill a width, and leave the sliders on the screen.
  * @param {number} count @param {number} width @param {number} em */
 function arrange(count, width, em) {
@@ -142,6 +145,7 @@ export class Picture {
   zoom(plot, box) {
     const { scene } = plot;
     if (!scene) return;
+    this.afresh = false;
     const ends = { x: [box.left, box.right], y: [box.bottom, box.top] };
     for (const name of SIDES) {
       const [{ axis, level }, { held }] = [scene[name], plot[name]];
@@ -211,7 +215,9 @@ export class Picture {
     const path =
       (pointer && scene && !pointer.byKey ? pathAt(scene, pointer.spot) : null) ?? this.kept;
     const { entries, at } =
-      pointer && scene ? readOff(scene, pointer.spot, path) : { entries: [], at: null };
+      pointer && scene
+        ? readOff(scene, pointer.spot, path, pointer.byKey ? Infinity : MOST_READ)
+        : { entries: [], at: null };
     for (const plot of this.plots) {
       const own = plot === pointer?.plot ? pointer : null;
       const linked = plot.panel.x.kind === "time" && scene?.panel.x.kind === "time";

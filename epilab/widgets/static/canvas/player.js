@@ -105,6 +105,7 @@ export class Player {
     setText(this.clock, words);
     this.button.classList.toggle("epilab-canvas-playing", this.request > 0);
     this.bar.valueAsNumber = Math.round(this.share * NOTCHES);
+    this.bar.style.setProperty("--played", `${100 * this.share}%`);
     this.bar.setAttribute("aria-valuetext", words);
   }
 }

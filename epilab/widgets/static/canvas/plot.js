@@ -31,11 +31,12 @@ export class Plot {
   constructor(parent, panel) {
     this.panel = panel;
     this.root = element(parent, "div", "panel");
-    this.title = element(this.root, "div", "title");
+    this.head = element(this.root, "div", "head");
+    this.title = element(this.head, "div", "title");
+    this.tally = element(this.head, "div", "tally");
     this.stage = element(this.root, "div", "stage");
     this.marks = element(this.stage, "canvas", "marks", { role: "img" });
     this.overlay = element(this.stage, "canvas", "overlay", { role: "application", tabindex: "0" });
-    this.tally = element(this.stage, "div", "tally");
     this.tip = element(this.stage, "div", "tip", { hidden: "", "aria-hidden": "true" });
   }
 
@@ -66,11 +67,11 @@ export class Plot {
     const pen = freshPen(this.marks, width, height, theme.ratio);
     this.scene = drawFrame(pen, panel, { width, height, x, y, theme, time });
     drawMarks(pen, this.scene);
-    const { left, right, bottom } = this.scene.box;
+    // A title may tell how the towns end, so their count takes its place until then.
     const tiles = tilesOf(panel);
-    setText(this.tally, tiles ? tally(tiles, time) : "");
-    this.title.style.paddingLeft = `${left}px`;
-    this.tally.style.cssText = `left: ${left}px; width: ${right - left}px; top: ${bottom}px`;
+    setText(this.tally, tiles && time < Infinity ? tally(tiles, time) : "");
+    this.title.style.visibility = this.tally.textContent ? "hidden" : "";
+    this.head.style.marginLeft = `${this.scene.box.left}px`;
   }
 
   /**
@@ -110,19 +111,24 @@ export class Plot {
       element(this.tip, "span", "name").textContent = name;
       element(this.tip, "span", "value").textContent = value;
     }
-    this.placeTip(spot);
+    this.placeTip(spot, at !== null);
   }
 
   /** Put the values beside a spot, or else above or below it, and inside the picture.
-   * @param {Spot} spot */
-  placeTip(spot) {
+   * @param {Spot} spot @param {boolean} low Whether to keep them under the curves. */
+  placeTip(spot, low) {
     const own = this.stage.getBoundingClientRect();
-    const all = this.root.parentElement?.getBoundingClientRect() ?? own;
+    const all = this.root.closest(".epilab-canvas")?.getBoundingClientRect() ?? own;
     const [least, most] = [all.left - own.left, all.right - own.left];
     const { offsetWidth: width, offsetHeight: height } = this.tip;
     const beside = [spot.x + 16, spot.x - 16 - width].find((x) => x >= least && x + width <= most);
     const left = beside ?? clamp(spot.x - width / 2, least, most - width);
-    const top = spot.y > height + 16 ? spot.y - height - 16 : spot.y + 16;
-    this.tip.style.translate = `${Math.round(left)}px ${Math.round(clamp(top, 0, this.height - height))}px`;
+    const near = spot.y > height + 16 ? spot.y - height - 16 : spot.y + 16;
+    const top = clamp(
+      low ? (this.scene?.box.bottom ?? 0) + 2 : near,
+      0,
+      all.bottom - own.top - height,
+    );
+    this.tip.style.translate = `${Math.round(left)}px ${Math.round(top)}px`;
   }
 }

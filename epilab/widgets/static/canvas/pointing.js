@@ -104,9 +104,10 @@ function snapped(scene, pixel) {
 
 /**
  * What one mark says. An entry with `along` is read at `at`, and any other has its own x.
+ * `miss` is how far the mark is from the pointer, where no `spot` tells that.
  * @param {Scene} scene @param {Mark} mark @param {Spot} spot @param {number} at
  * @param {number | null} path
- * @returns {{value: string, spot?: Spot, along?: boolean} | null}
+ * @returns {{value: string, spot?: Spot, along?: boolean, miss?: number} | null}
  */
 function readMark(scene, mark, spot, at, path) {
   const { x, y } = scene;
@@ -133,7 +134,8 @@ function readMark(scene, mark, spot, at, path) {
   if (mark.type === "Band") {
     const ends = [mark.low, mark.high].map((end) => heightAt(scene, mark.x, end, at));
     if (ends.some(Number.isNaN)) return null;
-    return { value: ends.map((end) => reading(y, end)).join(" to "), along: true };
+    const miss = Math.max(spot.y - y.pixel(ends[0]), y.pixel(ends[1]) - spot.y, REACH);
+    return { value: ends.map((end) => reading(y, end)).join(" to "), along: true, miss };
   }
   if (mark.type === "Points" && arrived(scene, mark)) {
     const { index, distance } = nearest(scene, mark, spot);
@@ -160,17 +162,22 @@ function readMark(scene, mark, spot, at, path) {
 }
 
 /**
- * All that a panel says at a place. `at` is the x at which curves were read, if any were.
+ * What a panel says at a place. `at` is the x at which curves were read, if any were.
  * @param {Scene} scene @param {Spot} spot @param {number | null} path
+ * @param {number} most How many marks to read, the nearest first.
  * @returns {{entries: Entry[], at: number | null}}
  */
-export function readOff(scene, spot, path) {
+export function readOff(scene, spot, path, most) {
   const { panel, x, y } = scene;
   const at = snapped(scene, spot.x);
   const found = panel.marks.flatMap((mark) => {
     const said = mark.name && readMark(scene, mark, spot, at, path);
-    return said ? [{ ...said, name: mark.name, colour: mark.colour }] : [];
+    if (!said) return [];
+    const miss = said.miss ?? Math.abs((said.spot ?? spot).y - spot.y);
+    const colour = mark.type === "Grid" ? undefined : mark.colour;
+    return [{ ...said, miss, name: mark.name, colour }];
   });
+  const near = found.toSorted((a, b) => a.miss - b.miss).slice(0, most);
   const along = found.some((entry) => entry.along);
   /** @type {Entry[]} */
   const heading = [];
@@ -180,7 +187,10 @@ export function readOff(scene, spot, path) {
     heading.push({ name: y.axis.label, value: reading(y, y.value(spot.y)) });
   }
   if (path !== null && path < pathCount(panel)) {
-    heading.push({ name: "path", value: `${path + 1} of ${pathCount(panel)}` });
+    heading.push({ name: "path", value: String(path + 1) });
   }
-  return { entries: [...heading, ...found], at: along ? at : null };
+  return {
+    entries: [...heading, ...found.filter((entry) => near.includes(entry))],
+    at: along ? at : null,
+  };
 }

@@ -1,0 +1,71 @@
+"""Frames a second of pointing, zooming and Play: `python benchmarks/canvas.py`.
+
+The panels are those of Tesfay's extinction, on a plain page of 1366 x 768 with no kernel. Chromium
+runs without a graphics card, at two pixels to one. The page acts in every animation frame for two
+seconds, and counts the frames. A page that does nothing is counted beside them, as the most that
+the browser gives.
+"""
+
+import sys
+from pathlib import Path
+
+from timing import machine
+
+import epilab as el
+from epilab.papers import tesfay
+from epilab.plots.study import Study
+from epilab.plots.views import VIEWS
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tools"))
+
+from canvas_page import open_canvas, show
+from lab import NO_BROWSER, find_browser, launch_browser
+
+PICTURES = (("paths", "growth", "averages"), ("towns", "paths", "phase"))
+ACTIONS = ("nothing", "pointing", "zooming", "Play")
+COUNT_FRAMES = """async action => {
+    const plot = picture.plots[1], {box} = plot.scene, page = plot.overlay.getBoundingClientRect();
+    const act = {
+        pointing: share => plot.overlay.dispatchEvent(new PointerEvent("pointermove", {
+            clientX: page.left + box.left + share * (box.right - box.left),
+            clientY: page.top + box.bottom + share * (box.top - box.bottom),
+        })),
+        zooming: share => {
+            picture.goBack();
+            picture.zoom(plot, {...box, right: box.right - share});
+        },
+    }[action];
+    if (action === "Play") {
+        picture.player.share = 0.7;  // the end of a run has the most to draw
+        picture.player.play();
+    }
+    const start = await new Promise(requestAnimationFrame);
+    let frames = 0, now = start;
+    for (; now - start < 2000; frames++) {
+        act?.((now - start) / 2000);
+        now = await new Promise(requestAnimationFrame);
+    }
+    picture.point(null);
+    picture.resetView();
+    return 1000 * frames / (now - start);
+}"""
+
+
+def main() -> None:
+    scenario = tesfay.scenarios["extinction"]
+    print(machine(), "\n")
+    print("| Panels | Paths |", " | ".join(ACTIONS), "|")
+    print("|---|--:|" + "--:|" * len(ACTIONS))
+    with launch_browser(find_browser() or sys.exit(NO_BROWSER)) as browser:
+        page = browser.new_page(viewport={"width": 1366, "height": 768}, device_scale_factor=2)
+        open_canvas(page)
+        for paths in (200, 1000):
+            study = Study(scenario, el.simulate(scenario, paths=paths, seed=1), quick=True)
+            for names in PICTURES:
+                show(page, [VIEWS[name](study) for name in names])
+                rates = [f"{page.evaluate(COUNT_FRAMES, action):.0f}" for action in ACTIONS]
+                print("|", ", ".join(names), "|", paths, "|", " | ".join(rates), "|")
+
+
+if __name__ == "__main__":
+    main()
