@@ -337,7 +337,9 @@ def test_in_jupyterlab_it_keeps_its_keys_and_leaves_the_kernel_alone(lab):
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(notebook, lab.server.root / "canvas.ipynb")
     sent = []
-    lab.page.on("websocket", lambda socket: socket.on("framesent", lambda data: sent.append(data[:200])))
+    lab.page.on(
+        "websocket", lambda socket: socket.on("framesent", lambda data: sent.append(data[:200]))
+    )
     lab.open("canvas.ipynb")
     lab.run_all()
     screen = Screen(lab.page)

@@ -10,6 +10,8 @@ export function element(parent, tag, name, attributes = {}) {
   const made = parent.appendChild(document.createElement(tag));
   made.className = `epilab-canvas-${name}`;
   for (const [key, value] of Object.entries(attributes)) made.setAttribute(key, value);
+  // JupyterLab's shortcuts leave the keys alone only if the element with the focus says this.
+  if (made.tabIndex >= 0) made.dataset.lmSuppressShortcuts = "true";
   return made;
 }
 

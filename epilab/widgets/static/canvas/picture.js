@@ -47,7 +47,7 @@ export class Picture {
   constructor(parent) {
     this.root = parent.appendChild(document.createElement("div"));
     this.root.className = "epilab-canvas";
-    Object.assign(this.root.dataset, { frame: "0", lmSuppressShortcuts: "true" });
+    this.root.dataset.frame = "0";
     this.panels = element(this.root, "div", "panels");
     const foot = element(this.root, "div", "foot");
     this.player = new Player(foot, () => {
