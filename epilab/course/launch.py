@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from epilab.course import precompile
+
 FIRST_PAGE = "notebooks/00_start_here.ipynb"
 
 
@@ -22,8 +24,9 @@ def lab_arguments(folder: Path) -> list[str]:
 def open_lab(folder: Path, options: Sequence[str]) -> None:
     """Run JupyterLab until it is stopped. `options` replace any of ours that they repeat."""
     os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")  # the kernel that has epilab comes first
-    from jupyterlab.labapp import main
-
     given = {option.partition("=")[0] for option in options}
     ours = [option for option in lab_arguments(folder) if option.partition("=")[0] not in given]
-    main([*ours, *options])
+    with precompile.in_background():
+        from jupyterlab.labapp import main
+
+        main([*ours, *options])
