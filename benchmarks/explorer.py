@@ -81,7 +81,7 @@ WATCH = """(node, [selector, fromKey]) => {
         throw new Error("No new picture came: " + node.innerText.slice(-500));
     })();
 }"""
-CANVAS = ".epilab-explorer:not(.epilab-waiting) .epilab-canvas[data-frame]"
+CANVAS = ".epilab-explorer:not(.epilab-waiting) .epilab-canvas:not([data-frame='0'])"
 LIVE = f"{CANVAS}, img.epilab-picture"
 ANY_PICTURE = f"{CANVAS}, .jp-OutputArea img"
 

@@ -19,6 +19,7 @@ import epilab as el
 from epilab.plots.panel import Panel
 from epilab.plots.verdict import verdict
 from epilab.widgets import explorer as explorer_module
+from epilab.widgets.ranges import groups
 
 SCENARIOS = el.papers.tesfay.scenarios
 EXTINCTION = SCENARIOS["extinction"].replace(t_end=100)
@@ -98,6 +99,14 @@ def test_a_preset_passes_exactly_and_costs_one_simulation(simulated):
     (noise,) = set(other.params) - set(SCENARIOS["fig1"].params)
     assert explorer.controls.knob(noise).widget in explorer.controls.in_view.children
     assert explorer.error is None
+
+
+def test_each_setting_is_in_one_group():
+    found = groups(EXTINCTION)
+    assert found["Start"] == ["S", "I", "R"]
+    assert sorted(name for names in found.values() for name in names) == sorted(
+        explore().controls.values
+    )
 
 
 def test_switches_seed_and_reset(simulated):

@@ -21,9 +21,11 @@ Sliders = Sequence[str] | Mapping[str, Range | None] | None
 def groups(scenario: Scenario) -> dict[str, list[str]]:
     """The names of the settings, by what they act on."""
     model, found = scenario.model, settings(scenario)
-    flows = _names(model.transfers)
-    white = _names([t for d in model.drivers if not d.measure for t in d.terms]) - flows
-    owners = {"Rates": flows, "White noise": white, "Jumps": {*model.parameters} - flows - white}
+    parameters = {*model.parameters}
+    flows = _names(model.transfers) & parameters
+    noise = _names([t for d in model.drivers if not d.measure for t in d.terms])
+    white = (noise & parameters) - flows
+    owners = {"Rates": flows, "White noise": white, "Jumps": parameters - flows - white}
     owners |= {"Switching": {""}, "Start": {*model.compartments}}
     del found[HORIZON]
     return {

@@ -1,5 +1,7 @@
 // What ipywidgets leaves undone in the page: accessible names, scrolling and downloads.
 
+const PAINTED = '.epilab-canvas:not([data-frame="0"])';
+
 /**
  * Set an attribute, unless it has that value already.
  * @param {Element | null} node
@@ -59,6 +61,15 @@ function scrollToSlip(root) {
 }
 
 /**
+ * Mark a widget as live once it can take the place of its still picture.
+ * @param {Element} root
+ */
+function markLive(root) {
+  const painted = !root.matches(".epilab-waiting") && root.querySelector(PAINTED);
+  if (painted || root.matches(".epilab-editor, .epilab-upload")) set(root, "data-live", "");
+}
+
+/**
  * Look after one widget, until the signal says that it has gone.
  * @param {Element} root
  * @param {AbortSignal} signal
@@ -69,36 +80,28 @@ function attend(root, signal) {
     nameControls(root);
     startDownload(root);
     scrollToSlip(root);
+    markLive(root);
     const code = codeAskedFor && root.querySelector(".epilab-code pre");
     if (code) {
       codeAskedFor = false;
       code.scrollIntoView({ block: "nearest" });
     }
   };
-  // A widget that starts by waiting is live once its canvas has been painted.
-  const markLive = () => {
-    const ready = !root.matches(".epilab-waiting") && root.querySelector("[data-frame]");
-    if (ready || root.matches(".epilab-editor, .epilab-upload")) set(root, "data-live", "");
-  };
   /** @param {Event} event */
   const noteClick = ({ target }) => {
     codeAskedFor = target instanceof Element && target.closest(".epilab-show-code") !== null;
   };
-  const observer = new MutationObserver(() => {
-    update();
-    markLive();
-  });
+  const observer = new MutationObserver(update);
   observer.observe(root, {
     subtree: true,
     childList: true,
     attributeFilter: ["class", "aria-valuetext"],
   });
   signal.addEventListener("abort", () => observer.disconnect());
-  root.addEventListener("epilab-drawn", markLive, { signal });
+  root.addEventListener("epilab-drawn", update, { signal });
   root.addEventListener("click", noteClick, { signal });
   set(root, "role", "group");
   update();
-  markLive();
 }
 
 export default {
