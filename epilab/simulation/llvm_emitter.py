@@ -37,7 +37,7 @@ def as_intrinsic(source: str) -> Any:
     return intrinsic(lambda context, x, p, w, t, h, n: (STEP_SIGNATURE, emit))
 
 
-class _AccessGroup(ir.MDValue):  # type: ignore[misc]
+class _AccessGroup(ir.MDValue):
     """LLVM's label for a set of loads and stores, which llvmlite has no way to write."""
 
     def descr(self, buffer: list[str]) -> None:

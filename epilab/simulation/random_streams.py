@@ -19,7 +19,7 @@ def keys(seed: int, purposes: Sequence[tuple[int, ...]]) -> Words:
 
 
 @functools.lru_cache(maxsize=256)
-def _key(seed: int, purpose: tuple[int, ...]) -> Words:
+def _key(seed: int, purpose: tuple[int, ...]) -> NDArray[Any]:
     return np.random.SeedSequence(seed, spawn_key=purpose).generate_state(4, uint64)
 
 

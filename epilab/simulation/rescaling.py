@@ -17,7 +17,7 @@ MIDDLE = 1e-175
 @inline
 def rescale(program: Program, x: Array, log_scale: Array, lanes: int) -> None:
     """Move rare infected back between RAREST and RARE, and note the factor."""
-    alarms = 0
+    alarms = int64(0)
     for k in range(len(program.infected)):  # a quick look, in vector code, clears nearly every step
         row = x[program.infected[k]]
         least = RAREST if k == 0 else -math.inf
