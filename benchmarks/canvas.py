@@ -2,8 +2,8 @@
 
 The panels are those of Tesfay's extinction, on a plain page of 1366 x 768 with no kernel. Chromium
 runs without a graphics card, at two pixels to one. The page acts in every animation frame for two
-seconds, and counts the frames. A page that does nothing is counted beside them, as the most that
-the browser gives.
+seconds, on the second panel, and counts the frames. A page that does nothing is counted beside
+them, as the most that the browser gives.
 """
 
 import sys
@@ -21,7 +21,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tools"))
 from canvas_page import open_canvas, show
 from lab import NO_BROWSER, find_browser, launch_browser
 
-PICTURES = (("paths", "growth", "averages"), ("towns", "paths", "phase"))
+PICTURES = (
+    ("paths", "growth", "averages"),
+    ("towns", "paths", "phase"),
+    ("threshold_map", "paths"),
+)
+OPTIONS = {"threshold_map": {"grid": {"beta": [0.1, 0.4, 0.8], "lambda2": [0, 0.4, 0.8]}}}
 ACTIONS = ("nothing", "pointing", "zooming", "Play")
 COUNT_FRAMES = """async action => {
     const plot = picture.plots[1], {box} = plot.scene, page = plot.overlay.getBoundingClientRect();
@@ -62,7 +67,7 @@ def main() -> None:
         for paths in (200, 1000):
             study = Study(scenario, el.simulate(scenario, paths=paths, seed=1), quick=True)
             for names in PICTURES:
-                show(page, [VIEWS[name](study) for name in names])
+                show(page, [VIEWS[name](study, **OPTIONS.get(name, {})) for name in names])
                 rates = [f"{page.evaluate(COUNT_FRAMES, action):.0f}" for action in ACTIONS]
                 print("|", ", ".join(names), "|", paths, "|", " | ".join(rates), "|")
 

@@ -92,7 +92,7 @@ function drawColourBar(pen, { box, theme }, scale, labels) {
   for (const [value, words] of scale.ticks) {
     const at = bottom + scaleShare(scale, value) * (top - bottom);
     if (Math.abs(at - last) < theme.em) continue;
-    crispRect(pen, theme, right, at, right + 3, at);
+    crispRect(pen, theme, right - 4, at, right, at); // outside, it would read as a minus
     pen.fillText(words, right + 5, at + 1);
     last = at;
   }

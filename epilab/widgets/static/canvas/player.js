@@ -10,7 +10,7 @@ const PLAY_SECONDS = 8;
 const NOTCHES = 200;
 
 /** The first and last time in any panel. @param {Panel[]} panels @returns {Span | null} */
-function timeSpan(panels) {
+export function timeSpan(panels) {
   const ends = panels.flatMap(({ x, y, marks }) => [
     ...[x, y].flatMap((axis) => (axis.kind === "time" ? [axis.low, axis.high] : [])),
     ...marks.flatMap((mark) => {

@@ -8,6 +8,7 @@ import { tally, tilesOf } from "./grids.js";
 import { drawMarks, drawPicked } from "./marks.js";
 import { clamp } from "./numbers.js";
 import { bead, clipTo, crispRect, freshPen } from "./pen.js";
+import { timeSpan } from "./player.js";
 
 /** @import {Axis, Box, Panel, Scene, Span, Spot, Theme} from "./types.js" */
 /** @import {Entry} from "./pointing.js" */
@@ -60,10 +61,16 @@ export class Plot {
     for (const name of SIDES) this[name] = { axis: null, held: null, zoom: null };
   }
 
-  /** @param {Theme} theme @param {number} time */
+  /** Draw the marks, unless they would be the same. Each new layout comes with a new `theme`.
+   * @param {Theme} theme @param {number} time */
   draw(theme, time) {
     const { panel, width, height } = this;
     const [x, y] = SIDES.map((s) => this[s].zoom ?? this[s].held ?? limits(panel[s], null));
+    const old = this.scene;
+    const same =
+      old?.panel === panel && old.theme === theme && old.x.span === x && old.y.span === y;
+    const waits = panel.marks.some((mark) => mark.type === "Points" && mark.time !== null);
+    if (same && (old.time === time || !(waits || timeSpan([panel])))) return;
     const pen = freshPen(this.marks, width, height, theme.ratio);
     this.scene = drawFrame(pen, panel, { width, height, x, y, theme, time });
     drawMarks(pen, this.scene);
