@@ -21,7 +21,7 @@ from typing import Any
 
 import psutil
 
-import epilab as el
+from epilab import papers
 from epilab.cache import cache_folder, store
 from epilab.course import lessons
 
@@ -64,14 +64,16 @@ def compile_course() -> None:
     scratch.mkdir(parents=True, exist_ok=True)
     os.environ["EPILAB_CACHE"] = str(stamp.parents[1])
     os.chdir(scratch)
+    from epilab.simulation import simulate as simulation
+
     _use_few_paths()
     for opening_only in (True, False):
         for body in bodies:
             _run(lessons.needed_for(body, _calls(body, opening_only)))
-    for paper in el.papers.names():
+    for paper in papers.names():
         with contextlib.suppress(Exception):
-            for scenario in getattr(el.papers, paper).scenarios.values():
-                el.simulate(scenario, 1)
+            for scenario in getattr(papers, paper).scenarios.values():
+                simulation.simulate(scenario, 1)
     store(stamp, b"")
 
 
@@ -95,7 +97,10 @@ def _run(body: list[ast.stmt]) -> None:
 
 def _use_few_paths() -> None:
     """Make `el.simulate` and `el.explore` cheap, and let an explorer run its whole menu."""
-    simulate, explore = el.simulate, el.explore
+    from epilab.simulation import simulate as simulation
+    from epilab.widgets import explorer as exploration
+
+    simulate, explore = simulation.simulate, exploration.explore
 
     def small_run(scenario: Any, paths: int = FEW_PATHS, *args: Any, **options: Any) -> Any:
         return simulate(scenario, min(paths, FEW_PATHS), *args, **options)
@@ -107,14 +112,16 @@ def _use_few_paths() -> None:
             small_run(preset)
         return explorer
 
-    vars(el).update(simulate=small_run, explore=small_explorer)
+    # `el` looks each of these up when a lesson first asks for it.
+    vars(simulation).update(simulate=small_run)
+    vars(exploration).update(explore=small_explorer)
 
 
 def _fingerprint(bodies: list[list[ast.stmt]]) -> str:
     """A digest of all that decides what is compiled, and where it is kept."""
     parts = [sys.version, importlib.metadata.version("numba"), os.getenv("NUMBA_CACHE_DIR", "")]
     parts += [ast.dump(statement) for body in bodies for statement in body]
-    sources = [file.read_bytes() for file in sorted(Path(el.__file__).parent.rglob("*.py"))]
+    sources = [file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py"))]
     return hashlib.sha256(repr(parts).encode() + b"".join(sources)).hexdigest()[:24]
 
 
