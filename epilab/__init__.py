@@ -20,12 +20,15 @@ if TYPE_CHECKING:
     from epilab.papers._audit import audit
     from epilab.plots import plot
     from epilab.plots.diagram import diagram
+    from epilab.plots.referee import referee
     from epilab.simulation.simulate import simulate
     from epilab.simulation.solve import solve
     from epilab.simulation.sweep import sweep
     from epilab.theory.caveats import invasion_rate, r0
+    from epilab.theory.critical import critical
     from epilab.theory.equilibria import equilibria
     from epilab.theory.estimate import mean
+    from epilab.theory.ito import ito
     from epilab.theory.reproduction import sensitivity
     from epilab.widgets.editor import edit
     from epilab.widgets.explorer import explore
@@ -47,6 +50,7 @@ __all__ = [
     "WhiteNoise",
     "audit",
     "check",
+    "critical",
     "daily_counts",
     "diagram",
     "download_cases",
@@ -58,11 +62,13 @@ __all__ = [
     "fit_by_hand",
     "hint",
     "invasion_rate",
+    "ito",
     "mean",
     "papers",
     "plot",
     "r0",
     "read_cases",
+    "referee",
     "sensitivity",
     "simulate",
     "solve",
@@ -79,6 +85,9 @@ _LAZY = {
     "sensitivity": "theory.reproduction:sensitivity",
     "equilibria": "theory.equilibria:equilibria",
     "invasion_rate": "theory.caveats:invasion_rate",
+    "ito": "theory.ito:ito",
+    "critical": "theory.critical:critical",
+    "referee": "plots.referee:referee",
     "mean": "theory.estimate:mean",
     "read_cases": "data.cases:read_cases",
     "daily_counts": "data.daily:daily_counts",

@@ -44,7 +44,7 @@ def equations(model: Declaration, drivers: Sequence[Driver]) -> str:
         return (
             rf"$\text{{The {count} equations are too many to show. The limit is {MAX_EQUATIONS}.}}$"
         )
-    differentials, notes = _differentials(drivers)
+    steps, notes = differentials(drivers)
     lines = []
     for name in model.compartments:
         drift = _signed_sum(model, model.transfers, name) or "0"
@@ -53,7 +53,7 @@ def equations(model: Declaration, drivers: Sequence[Driver]) -> str:
             lines.append(rf"\frac{{d{left}}}{{dt}} &= {drift}")
             continue
         line = rf"d{left} &= \left({drift}\right)dt"
-        for driver, differential in zip(drivers, differentials, strict=True):
+        for driver, differential in zip(drivers, steps, strict=True):
             for term in driver.terms:
                 for sign in (sign for end, sign in term.ends if end == name):
                     integral = r"\int " if term.shape.has(MARK) else ""
@@ -127,9 +127,9 @@ def _value(scenario: ScenarioLike, name: str, value: float | Schedule) -> str:
     return f"{value:.9g}"
 
 
-def _differentials(drivers: Sequence[Driver]) -> tuple[list[str], list[str]]:
+def differentials(drivers: Sequence[Driver]) -> tuple[list[str], list[str]]:
     """What multiplies each driver's sizes, and lines to explain clocks and shared sources."""
-    differentials, notes = [], []
+    steps, notes = [], []
     for position, driver in enumerate(drivers):
         alike = [
             i for i, other in enumerate(drivers) if bool(other.measure) == bool(driver.measure)
@@ -142,14 +142,14 @@ def _differentials(drivers: Sequence[Driver]) -> tuple[list[str], list[str]]:
                 + rf"\text{{ is shared: the same shocks hit }}{', '.join(map(_latex_name, names))}"
             )
         if driver.measure is None:
-            differentials.append(r"\circ " * driver.stratonovich + f"dB{index}")
+            steps.append(r"\circ " * driver.stratonovich + f"dB{index}")
             continue
         marked = any(term.shape.has(MARK) for term in driver.terms)
-        differentials.append(f"{clock}(dt, dz)" if marked else f"d{clock}")
+        steps.append(f"{clock}(dt, dz)" if marked else f"d{clock}")
         notes.append(
             rf"{clock}\text{{: compensated jumps, with intensity }}{_rate(driver.measure)}"
         )
-    return differentials, notes
+    return steps, notes
 
 
 def _rate(measure: Poisson | Stable) -> str:

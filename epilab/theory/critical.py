@@ -1,0 +1,103 @@
+"""The value of a parameter at which a rare infection turns from dying out to growing."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from epilab.errors import EpilabError, finite, unknown, whole
+from epilab.model.numeric import Array
+from epilab.model.scenario import Scenario, as_scenario
+from epilab.theory.caveats import CLOSE
+from epilab.theory.estimate import Estimate
+from epilab.theory.invasion import invasion_rate
+
+
+def critical(
+    scenario: Scenario, name: str, between: Sequence[float], *, paths: int = 1024, seed: int = 0
+) -> Estimate:
+    """The value at which the invasion rate changes sign, as `.value` and `.stderr`.
+
+    scenario: gives all the other values.
+    name: the parameter to vary, or a compartment, to vary its start.
+    between: the lowest and the highest value to try.
+    paths, seed: as for `el.invasion_rate`. The error is 0 unless the rate must be simulated.
+
+    It raises an error if the rate changes sign nowhere in the range, or more than once. It looks at
+    41 values, or 13 if the rate is simulated, so it can miss two changes that lie close together.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: 0.2*I"], {}, ["I"], [el.WhiteNoise({"I": "0.4*I"})])
+    >>> el.critical(el.Scenario(sis, {"b": 0.5}, {"S": 1}), "b", (0, 1))
+    0.28
+    """
+    from scipy.optimize import brentq
+
+    scenario, paths, seed = as_scenario(scenario), whole(paths, "paths", 2), whole(seed, "seed", 0)
+    low, high = read_range(scenario, name, between)
+
+    def rate(value: float, paths: int = 64, seed: int = seed) -> Estimate:
+        try:
+            return invasion_rate(with_values(scenario, {name: value}), paths, seed)
+        except EpilabError as error:
+            raise EpilabError(f"At {name} = {value:.6g}: {error}") from None
+
+    simulated = any(rate(value).stderr for value in spaced(low, high, np.array([0.31, 0.77])))
+    values = spaced(low, high, np.linspace(0, 1, 13 if simulated else 41))
+    rates = [rate(value) for value in values]
+    clear = [k for k, r in enumerate(rates) if abs(r.value) > CLOSE * r.stderr]
+    changes = [(a, b) for a, b in itertools.pairwise(clear) if (rates[a] > 0) != (rates[b] > 0)]
+    if len(changes) > 1:
+        places = " and ".join(f"between {values[a]:.4g} and {values[b]:.4g}" for a, b in changes)
+        raise EpilabError(
+            f"The invasion rate changes sign more than once as {name} varies: {places}. "
+            "Give a range that holds one."
+        )
+    if not changes:
+        if ends := [values[k] for k in (0, -1) if clear and rates[k] == Estimate(0.0)]:
+            return Estimate(float(ends[0]))
+        raise EpilabError(
+            f"The invasion rate does not change sign{' clearly' * (len(clear) < len(values))} for "
+            f"{name} from {low:g} to {high:g}: it goes from {rates[0]} to {rates[-1]}. So there is "
+            "no critical value in that range."
+        )
+    left, right = (float(values[k]) for k in changes[0])
+    if not simulated:
+        return Estimate(
+            float(brentq(lambda x: rate(x).value, left, right, xtol=1e-13 * (right - left)))
+        )
+    # A rough root, and then one step of Newton's method on many fresh paths.
+    rough = float(brentq(lambda x: rate(x).value, left, right, xtol=0.01 * (right - left)))
+    near = np.clip(rough + 0.25 * (right - left) * np.array([-1, 1]), low, high)
+    slope = (rate(near[1], paths).value - rate(near[0], paths).value) / (near[1] - near[0])
+    there = rate(rough, paths, seed + 1)
+    step = there.value / slope
+    return Estimate(float(rough - step), float(np.hypot(there.stderr / slope, 0.05 * step)))
+
+
+def read_range(scenario: Scenario, name: str, between: Sequence[float]) -> tuple[float, float]:
+    """The ends of a range for a parameter, or for the start of a compartment."""
+    if name not in (*scenario.params, *scenario.initial):
+        raise unknown("parameter", name, [*scenario.params, *scenario.initial])
+    if isinstance(between, str) or np.shape(between) != (2,):
+        raise EpilabError(f"The range of {name} must be (low, high), not {between!r:.60}.")
+    low, high = (finite(end, f"Each end of the range of {name}") for end in between)
+    if not low < high:
+        raise EpilabError(f"The range of {name} must rise, and goes from {low:g} to {high:g}.")
+    return low, high
+
+
+def is_wide(low: float, high: float) -> bool:
+    """Whether a range is positive and spans two decades, so that its scale is logarithmic."""
+    return low > 0 and high >= 100 * low
+
+
+def spaced(low: float, high: float, shares: Array) -> Array:
+    """The values at shares of the way along a range."""
+    return low * (high / low) ** shares if is_wide(low, high) else low + (high - low) * shares
+
+
+def with_values(scenario: Scenario, values: dict[str, float]) -> Scenario:
+    """The scenario with some parameters, or starts of compartments, changed."""
+    initial = {name: x for name, x in values.items() if name in scenario.initial}
+    params = {name: x for name, x in values.items() if name not in initial}
+    return scenario.replace(params=params, initial=initial)
