@@ -161,7 +161,7 @@ def test_the_facts_say_when_noise_is_shared_or_the_count_of_cases_is_in_doubt():
     assert "S, I share one" in editor.facts.value
 
 
-def test_a_large_model_gives_its_numbers_without_the_pictures():
+def test_a_large_model_gives_its_numbers_even_without_an_explorer(monkeypatch):
     groups = range(16)
     force = "b*(" + " + ".join(f"I{i}" for i in groups) + ")/N"
     lines = ["N = " + " + ".join(f"{x}{i}" for i in groups for x in "SEIR"), "b = 0.3"]
@@ -169,7 +169,14 @@ def test_a_large_model_gives_its_numbers_without_the_pictures():
     for i in groups:
         lines += [f"S{i} -> E{i}: S{i}*{force}", f"E{i} -> I{i}: E{i}", f"I{i} -> R{i}: 0.1*I{i}"]
         lines.append(f"S{i}(0) = 100")
+    monkeypatch.setattr("epilab.widgets.editor.MAX_EXPLORED", 63)
     editor = el.edit("\n".join(lines))
     assert (editor.error, editor.explorer) == (None, None)
     assert "R₀:</b> 3" in editor.facts.value
     assert "too dense" in editor.diagram.value
+
+
+def test_the_theory_stays_when_the_simulation_is_refused():
+    editor = el.edit(SIR.replace("horizon: 50", "horizon: 1e9"))
+    assert isinstance(editor.error, el.EpilabError)
+    assert "R₀:</b> 2.5" in editor.facts.value

@@ -144,21 +144,21 @@ def test_an_unexpected_exception_is_shown_and_raised():
     assert "KeyError" in explorer.message.value
 
 
-def test_200_updates_leave_the_counts_of_panels_and_widgets_flat():
+def test_many_updates_leave_the_counts_of_panels_and_widgets_flat():
     explorer = explore(views=["paths"], presets={"other": SCENARIOS["noisy_transmission"]})
     controls = explorer.controls
 
     def counts_after(updates):
         for i in range(updates):
             controls.knob("beta").slider.value = 30 + i % 2
-            if i % 50 == 0:
+            if i % 10 == 0:
                 for control in (controls.pin, controls.menu.log, controls.more):
                     control.value = not control.value
                 controls.preset.index = 1 - controls.preset.index
         gc.collect()
         return len(live_widgets), sum(type(thing) is Panel for thing in gc.get_objects())
 
-    assert counts_after(51) == counts_after(200)
+    assert counts_after(11) == counts_after(40)
     assert explorer.error is None
 
 

@@ -1,6 +1,7 @@
 """What the widgets with a canvas share."""
 
 import html
+import time
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -42,6 +43,7 @@ class Drawn(Live):
 
     def _show(self, panels: Sequence[Panel]) -> None:
         self.canvas.show(panels)
+        time.sleep(0.001)  # the kernel's sending thread needs the interpreter's lock
         if "picture" in vars(self):
             self.picture.value = self._picture()
         if "description" in vars(self):

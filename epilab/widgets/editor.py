@@ -22,7 +22,7 @@ from epilab.widgets.facts import facts
 from epilab.widgets.live import HOW_TO_START, WAITING, Live
 from epilab.widgets.ranges import Range, read_sliders
 
-MAX_EXPLORED = 40  # compartments, beyond which compiling would hold up Build
+MAX_EXPLORED = 100  # compartments, beyond which compiling would hold up Build
 NEW_SLIDERS = 4  # how many of the parameters that were typed in come into view
 _typed: dict[tuple[str, str], str] = {}  # by cell and first text, so that a re-run loses nothing
 
@@ -163,10 +163,7 @@ class Editor(Live):
             notes = [*caveats(scenario), *typeset.sharing(scenario.drivers)]
         notes = list(dict.fromkeys(notes + cautions))
         lines += [f"<div><b>Note:</b> {html.escape(note)}</div>" for note in notes]
-        explorer = None
-        if len(model.compartments) <= MAX_EXPLORED:
-            explorer = self._explore(scenario, notes)
-        else:
+        if too_large := len(model.compartments) > MAX_EXPLORED:
             lines.append(
                 f"<div><b>Explorer:</b> {len(model.compartments)} compartments take a while to "
                 "compile, so Build leaves it out. For an editor named <code>editor</code>, "
@@ -174,11 +171,13 @@ class Editor(Live):
             )
         if self.explorer:
             self.explorer.close()
-        self.explorer = explorer
+        self.explorer, self._results.children = None, []
         self.equations.value = html.escape(typeset.equations(model, model.drivers), quote=False)
         self.diagram.value = picture
         self.facts.value = "".join(lines)
-        self._results.children = [explorer.widget] if explorer else []
+        if not too_large:  # last, so that the theory stays if the simulation is refused
+            self.explorer = self._explore(scenario, notes)
+            self._results.children = [self.explorer.widget]
 
     def _explore(self, scenario: Scenario, notes: list[str]) -> Explorer:
         explorer = explore(scenario, **self._options | {"sliders": self._sliders(scenario.model)})

@@ -7,10 +7,17 @@ from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
+import traitlets
 
 from epilab.widgets.ranges import Range, spans_decades
 
 NOTCHES = 100
+
+
+class _Slider(widgets.IntSlider):
+    """A slider whose moves the kernel does not send back, which saves a message on each."""
+
+    value = traitlets.CInt(0).tag(sync=True, echo_update=False)
 
 
 class Knob:
@@ -28,7 +35,7 @@ class Knob:
         self._changed = changed
         self._following = False
         self.label = widgets.HTML()
-        self.slider = widgets.IntSlider(max=NOTCHES, readout=False)
+        self.slider = _Slider(max=NOTCHES, readout=False)
         self.box = widgets.FloatText(step=None)
         self.widget = widgets.HBox([self.label, self.slider, self.box]).add_class("epilab-knob")
         self.slider.observe(self._slid, "value")
