@@ -7,7 +7,7 @@ import epilab as el
 
 pytestmark = pytest.mark.filterwarnings("ignore::epilab.EpilabWarning")
 TESFAY, DANANE, CARABALLO = el.papers.tesfay, el.papers.danane, el.papers.caraballo
-# One Brownian motion scales E and I alike, so the rate is sqrt(b) - 1 - s^2/2, though it is simulated.
+# One Brownian motion scales E and I alike, so the simulated rate is sqrt(b) - 1 - s^2/2.
 LOOP = el.Scenario(
     el.Model(
         ["S -> E: b*S*I", "E -> I: E", "I -> R: I"],
@@ -70,7 +70,7 @@ def test_a_formula_that_is_off_by_a_hundredth_is_caught():
 def test_caraballos_numbers_are_each_one_sided():
     example, ranges = CARABALLO.scenarios["example1"], {"beta": (0.05, 6), "sigma": (0, 0.25)}
     ends = el.referee(example, CARABALLO.extinction_number, ranges)
-    stays = el.referee(example, CARABALLO.persistence_number, ranges)
+    stays = el.referee(CARABALLO.scenarios["example2"], CARABALLO.persistence_number, ranges)
     assert ends.missed_outbreak is None is stays.false_alarm
     assert el.invasion_rate(ends.false_alarm) < 0 < el.invasion_rate(stays.missed_outbreak)
     assert ends.verdict == "only sufficient"

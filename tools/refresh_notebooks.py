@@ -32,7 +32,8 @@ METADATA = {
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
 PROGRESS_BAR = re.compile(
-    r"\r(?:Simulating|Sweeping|Refereeing|Drawing)[^\r\n]*|\r[^\r\n]*\[\d[\d:]+[<,][^\r\n]*\] *|\r *(?=\r)|\r"
+    r"\r(?:Simulating|Sweeping|Refereeing|Drawing)[^\r\n]*"
+    r"|\r[^\r\n]*\[\d[\d:]+[<,][^\r\n]*\] *|\r *(?=\r)|\r"
 )
 WARNING = re.compile(r"^.+:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+(?=>)")

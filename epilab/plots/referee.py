@@ -5,6 +5,7 @@ import html
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from epilab.theory.critical import is_wide, spaced, with_values
 from epilab.theory.referee import Formula, Report, Trial, read_claim, search, with_progress
 
 _GROWS, _DIES = style.colour("I"), style.colour("S")
+_TRUE, _CLAIMED = "true: invasion rate = 0", "claimed: formula = 1"
 
 
 def referee(
@@ -104,8 +106,8 @@ def _trials(report: Report) -> Panel:
     log = low >= 0 and high > 30 * max(low, 0.1)
     low = max(low, 1e-3) if log else low
     marks = (
-        Rule("x", 1, colour=style.INK, dash="dashed", width=1.6, legend="claimed: formula = 1"),
-        Rule("y", 0, colour=style.INK, width=1.8, legend="true: invasion rate = 0"),
+        Rule("x", 1, colour=style.INK, dash="dashed", width=1.6, legend=_CLAIMED),
+        Rule("y", 0, colour=style.INK, width=1.8, legend=_TRUE),
         *_dots(
             report, lambda t: (float(np.clip(t.claimed, low, high)), t.rate.value), report.trials
         ),
@@ -129,10 +131,10 @@ def _along_one(report: Report) -> Panel:
                     colour=style.INK,
                     dash="dashed",
                     width=1.6,
-                    legend="claimed: formula = 1",
+                    legend=_CLAIMED,
                 )
             )
-    marks.append(Rule("y", 0, colour=style.INK, width=1.8, legend="true: invasion rate = 0"))
+    marks.append(Rule("y", 0, colour=style.INK, width=1.8, legend=_TRUE))
     marks += _dots(report, lambda t: (_value(t, name), t.rate.value), trials)
     words = f"the invasion rate against {name}, and where the formula crosses 1"
     return Panel(
@@ -141,40 +143,25 @@ def _along_one(report: Report) -> Panel:
 
 
 def _boundaries(report: Report) -> Panel:
-    """Both boundaries over the first two ranges, in the plane of a counterexample if there is one."""
-    from contourpy import contour_generator
-
+    """Both boundaries over the first two ranges, in the plane of any counterexample."""
     claim, (x, y, *others) = report.claim, report.claim.ranges
     shown = report.missed or report.alarm
     base = shown.scenario if shown else claim.scenario
 
-    def boundary(count: int, height: Callable[[Scenario], float], **look: object) -> list[Mark]:
-        xs, ys = (spaced(*claim.ranges[name], np.linspace(0, 1, count)) for name in (x, y))
-        heights: Array = np.full((count, count), np.nan)
-        for row, column in with_progress([*np.ndindex(count, count)], "Drawing", True):
+    def boundary(count: int, height: Callable[[Scenario], float], **look: Any) -> list[Mark]:
+        def at(across: float, up: float) -> float:
             with contextlib.suppress(EpilabError):
-                heights[row, column] = height(with_values(base, {x: xs[column], y: ys[row]}))
-        lines = contour_generator(
-            xs, ys, np.ma.masked_invalid(heights), line_type="Separate"
-        ).lines(0)
-        return [Line(*np.transpose(line), colour=style.INK, **look) for line in lines]  # type: ignore[arg-type]
+                return height(with_values(base, {x: across, y: up}))
+            return np.nan
 
-    simulated = any(trial.rate.stderr for trial in report.trials)
-    in_plane = [shown] if others and shown else [] if others else report.trials
+        xs, ys = (spaced(*claim.ranges[name], np.linspace(0, 1, count)) for name in (x, y))
+        return [Line(*line.T, colour=style.INK, **look) for line in _zeros(at, xs, ys)]
+
+    count = 6 if any(trial.rate.stderr for trial in report.trials) else 10
+    in_plane = ([shown] if shown else []) if others else report.trials
     marks = (
-        *boundary(
-            6 if simulated else 13,
-            lambda s: claim.trial(s).rate.value,
-            width=1.8,
-            legend="true: invasion rate = 0",
-        ),
-        *boundary(
-            13,
-            lambda s: claim.value(s) - 1,
-            width=1.6,
-            dash="dashed",
-            legend="claimed: formula = 1",
-        ),
+        *boundary(count, lambda s: claim.trial(s).rate.value, width=1.8, legend=_TRUE),
+        *boundary(10, lambda s: claim.value(s) - 1, width=2.6, dash="dashed", legend=_CLAIMED),
         *_dots(report, lambda t: (_value(t, x), _value(t, y)), in_plane),
     )
     values = {**base.params, **base.initial}
@@ -182,3 +169,23 @@ def _boundaries(report: Report) -> Panel:
     title = f"The boundaries at {held}" if held else "Claimed and true boundary"
     words = f"where the formula is 1 and where the invasion rate is 0, over {x} and {y}"
     return Panel(title, _axis(report, x), _axis(report, y), marks, words)
+
+
+def _zeros(height: Callable[[float, float], float], xs: Array, ys: Array) -> list[Array]:
+    """The curves on which a function is 0, as rows of x and y, exact where they cross the grid."""
+    from contourpy import contour_generator
+    from scipy.optimize import brentq
+
+    cells = with_progress([(x, y) for y in ys for x in xs], "Drawing", True)
+    heights = np.ma.masked_invalid([height(*cell) for cell in cells]).reshape(len(ys), len(xs))
+
+    def on_edge(place: Array) -> Array:
+        ends = np.array([np.floor(place + 1e-9), np.ceil(place - 1e-9)], dtype=int)
+        first, last = np.column_stack([xs[ends[:, 0]], ys[ends[:, 1]]])
+        share = float((place - ends[0]).max())
+        with contextlib.suppress(ValueError):  # the curve passes through a corner of the grid
+            share = brentq(lambda s: height(*(first + s * (last - first))), 0, 1, xtol=0.01)
+        return np.asarray(first + share * (last - first))
+
+    lines = contour_generator(z=heights, line_type="Separate", corner_mask=False).lines(0)
+    return [np.array([on_edge(place) for place in np.asarray(line)]) for line in lines]

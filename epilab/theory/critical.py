@@ -26,7 +26,7 @@ def critical(
     It raises an error if the rate changes sign nowhere in the range, or more than once. It looks at
     41 values, or 13 if the rate is simulated, so it can miss two changes that lie close together.
 
-    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: 0.2*I"], {}, ["I"], [el.WhiteNoise({"I": "0.4*I"})])
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: 0.2*I"], {}, "I", el.WhiteNoise({"I": "0.4*I"}))
     >>> el.critical(el.Scenario(sis, {"b": 0.5}, {"S": 1}), "b", (0, 1))
     0.28
     """

@@ -27,8 +27,8 @@ _TINY_JUMP = 1e-5  # of the compartment; a smaller one is taken to second order,
 class ItoFormula:
     """d(expression) = drift dt + the sum of brownian dB + the sum of jumps dÑ, all in SymPy.
 
-    `drift`, the generator's value, is `flows` + `correction` + `jump_drift`. `brownian` has an entry
-    for each white noise, and `jumps` one for each clock: the change in the expression at a jump.
+    `drift`, the generator's value, is `flows` + `correction` + `jump_drift`. `brownian` has one
+    entry for each white noise, and `jumps` one for each clock: the change at a jump.
     """
 
     model: Model

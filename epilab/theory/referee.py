@@ -113,8 +113,8 @@ class Report:
         """The verdict, each counterexample, and what the search cannot show."""
         below = sum(trial.claimed < 1 for trial in self.trials)
         lines = [_VERDICTS[self.verdict]]
-        if self.alarm and not below:
-            lines[0] += " It was never below 1 in these ranges, so widen them to test that side."
+        if (self.alarm or self.missed) and below in (0, len(self.trials)):
+            lines[0] += " It never crosses 1 in these ranges, so widen them to test the other side."
         if self.missed and not self.alarm and below < len(self.trials):
             lines[0] += " It may be one-sided, since the infection grew wherever it was above 1."
         kinds = {"missed outbreak": self.missed, "false alarm": self.alarm}
@@ -232,7 +232,7 @@ def _beside_boundary(claim: Claim, points: Array, gaps: Sequence[float], count: 
 
 
 def _counterexample(claim: Claim, trials: list[Trial], sign: int) -> Trial | None:
-    """The plainest trial whose rate has this sign against the formula, if it stands a second time."""
+    """The plainest trial with this sign of rate against the formula, if it stands again."""
     largest = max(abs(trial.rate.value) for trial in trials)
 
     def plainness(trial: Trial) -> float:
