@@ -18,7 +18,13 @@ from epilab.theory.critical import is_wide, spaced, with_values
 from epilab.theory.referee import Formula, Report, Trial, read_claim, search, with_progress
 
 _GROWS, _DIES = style.colour("I"), style.colour("S")
-_TRUE, _CLAIMED = "true: invasion rate = 0", "claimed: formula = 1"
+_TRUE: dict[str, Any] = {"colour": style.INK, "width": 1.8, "legend": "true: invasion rate = 0"}
+_CLAIMED: dict[str, Any] = {
+    "colour": "#cc9900",
+    "width": 1.8,
+    "dash": "dashed",
+    "legend": "claimed: formula = 1",
+}
 
 
 def referee(
@@ -93,7 +99,7 @@ def _dots(
         ("missed outbreak", _GROWS, report.missed),
         ("false alarm", _DIES, report.alarm),
     ):
-        if trial in trials or (trial and any(t.scenario == trial.scenario for t in trials)):
+        if trial and any(t.scenario == trial.scenario for t in trials):
             x, y = np.array([place(trial)]).T
             marks.append(Points(x, y, colour=colour, size=9, hollow=True, legend=words))
     return marks
@@ -106,8 +112,8 @@ def _trials(report: Report) -> Panel:
     log = low >= 0 and high > 30 * max(low, 0.1)
     low = max(low, 1e-3) if log else low
     marks = (
-        Rule("x", 1, colour=style.INK, dash="dashed", width=1.6, legend=_CLAIMED),
-        Rule("y", 0, colour=style.INK, width=1.8, legend=_TRUE),
+        Rule("x", 1, **_CLAIMED),
+        Rule("y", 0, **_TRUE),
         *_dots(
             report, lambda t: (float(np.clip(t.claimed, low, high)), t.rate.value), report.trials
         ),
@@ -128,13 +134,10 @@ def _along_one(report: Report) -> Panel:
                 Rule(
                     "x",
                     ends.mean(),
-                    colour=style.INK,
-                    dash="dashed",
-                    width=1.6,
-                    legend=_CLAIMED,
+                    **_CLAIMED,
                 )
             )
-    marks.append(Rule("y", 0, colour=style.INK, width=1.8, legend=_TRUE))
+    marks.append(Rule("y", 0, **_TRUE))
     marks += _dots(report, lambda t: (_value(t, name), t.rate.value), trials)
     words = f"the invasion rate against {name}, and where the formula crosses 1"
     return Panel(
@@ -155,13 +158,13 @@ def _boundaries(report: Report) -> Panel:
             return np.nan
 
         xs, ys = (spaced(*claim.ranges[name], np.linspace(0, 1, count)) for name in (x, y))
-        return [Line(*line.T, colour=style.INK, **look) for line in _zeros(at, xs, ys)]
+        return [Line(*line.T, **look) for line in _zeros(at, xs, ys)]
 
     count = 6 if any(trial.rate.stderr for trial in report.trials) else 10
     in_plane = ([shown] if shown else []) if others else report.trials
     marks = (
-        *boundary(count, lambda s: claim.trial(s).rate.value, width=1.8, legend=_TRUE),
-        *boundary(10, lambda s: claim.value(s) - 1, width=2.6, dash="dashed", legend=_CLAIMED),
+        *boundary(count, lambda s: claim.trial(s).rate.value, **_TRUE),
+        *boundary(10, lambda s: claim.value(s) - 1, **_CLAIMED),
         *_dots(report, lambda t: (_value(t, x), _value(t, y)), in_plane),
     )
     values = {**base.params, **base.initial}

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -21,7 +21,7 @@ from epilab.theory.invasion import invasion_rate
 from epilab.theory.ito import read_expression
 
 T = TypeVar("T")
-Formula = str | sp.Expr | Callable[[Scenario], float]
+Formula: TypeAlias = str | sp.Expr | Callable[[Scenario], float]
 
 SURE = 4  # standard errors by which a counterexample must stand, on a fresh seed
 _SUSPECTS = 3  # how many of each kind get that second trial
