@@ -42,13 +42,13 @@ def test_sliders_moved_during_run_all_spoil_no_figure_and_a_second_run_leaves_on
     expect(explorer).to_contain_text("β is 0.56,", timeout=60_000)
     figures = lab.notebook.locator(".jp-RenderedImage img:visible")
     disturbed = figures.evaluate_all("images => images.map(image => image.src)")
-    count = lab.cells.last.locator(".jp-OutputArea-output").inner_text()
+    count = lab.cells.last.locator(".jp-OutputArea-output").text_content()
 
     lab.run_all()
     assert lab.errors() == []
     assert disturbed == [figures.first.get_attribute("src")] * 5
     expect(explorer).to_have_count(1)
-    assert lab.cells.last.locator(".jp-OutputArea-output").inner_text() == count
+    assert lab.cells.last.locator(".jp-OutputArea-output").text_content() == count
 
 
 def test_a_drag_a_download_and_then_a_reopened_notebook(lab):
@@ -68,8 +68,8 @@ def test_a_drag_a_download_and_then_a_reopened_notebook(lab):
             const mouse = (type, dx) => handle.dispatchEvent(new MouseEvent(
                 type, {bubbles: true, buttons: 1, clientX: x + dx, clientY: y}));
             mouse("mousedown", 0);
-            for (let i = 1; i <= 60; i++) mouse("mousemove", 2 * i);
-            mouse("mouseup", 600);
+            for (let i = 1; i <= 60; i++) mouse("mousemove", 6 * i);
+            mouse("mouseup", 360);
         }"""
     )
     expect(explorer).to_contain_text("β is 1.0,", timeout=60_000)
