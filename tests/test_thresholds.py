@@ -306,7 +306,7 @@ def test_algebra_that_takes_too_long_is_stopped_and_quick_algebra_is_not(monkeyp
     with pytest.raises(el.EpilabError, match="Expanding takes more than"):
         deadline.within_time("Expanding", lambda: sp.expand(sum(sp.symbols("a:z")) ** 40))
     assert deadline.within_time("Adding", lambda: 1 + 1) == 2
-    time.sleep(0.1)  # the timer must not fire afterwards
+    time.sleep(0.3)  # the timer must not fire afterwards
 
 
 def test_a_rate_that_turns_negative_in_a_loop_still_has_an_exponent():

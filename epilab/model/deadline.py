@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -19,24 +20,26 @@ class _Late(BaseException):
 def within_time(what: str, function: Callable[[], T], advice: str = "") -> T:
     """The result of `function()`, or an error that says that `what` takes too long.
 
-    A timer interrupts the calling thread. Unlike a signal, that works on any thread and on Windows.
+    It counts the processor's time, so that a busy machine refuses no more than an idle one. Another
+    thread interrupts the caller: unlike a signal, that works on any thread and on Windows.
     """
-    thread, lock, running = ctypes.c_ulong(threading.get_ident()), threading.Lock(), True
+    thread, lock, done = ctypes.c_ulong(threading.get_ident()), threading.Lock(), threading.Event()
+    end = time.process_time() + SECONDS
 
-    def interrupt() -> None:
+    def watch() -> None:
+        while not done.wait(0.1) and time.process_time() < end:
+            pass
         with lock:
-            if running:
+            if not done.is_set():
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Late))
 
-    timer = threading.Timer(SECONDS, interrupt)
     try:
         try:
-            timer.start()
+            threading.Thread(target=watch, daemon=True).start()
             return function()
         finally:
             with lock:
-                running = False
+                done.set()
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, None)  # withdraws a late one
-            timer.cancel()
     except _Late:
         raise EpilabError(f"{what} takes more than {SECONDS:g} seconds. {advice}".strip()) from None
