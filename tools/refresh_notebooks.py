@@ -104,7 +104,8 @@ def with_still(cell: NotebookNode) -> list[NotebookNode]:
     if 'class="epilab-rule"' not in data[-2].get("text/html", ""):
         return [cell]
     picture = cell.outputs.pop()
-    words = re.sub(r"[\\\[\]<>$*_`]", "", " ".join(picture.metadata["image/png"]["alt"].split()))
+    words = " ".join(picture.metadata["image/png"]["alt"].split())
+    words = re.sub(r"[\\\[\]$*_`]", "", words).replace(">", "exceeds").replace("<", "is below")
     still = nbformat.v4.new_markdown_cell(
         f'![{words}](attachment:still.png "{STILL}")',
         id=f"{cell.id[:58]}-still",

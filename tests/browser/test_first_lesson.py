@@ -7,11 +7,13 @@ def test_the_saved_picture_stays_and_without_chance_so_does_the_disease(lab):
     lab.open("notebooks/00_start_here.ipynb")
     saved = lab.notebook.get_by_title("Saved picture")
     expect(saved).to_be_visible()
-    lab.page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")
+    for _ in range(2):  # as the lesson says
+        lab.notebook.locator("[data-command='notebook:run-cell-and-select-next']").click()
     lab.page.wait_for_function(  # at every frame, there is one picture or the other
         """() => {
             if (document.querySelector(".epilab-canvas")?.dataset.frame > 0) return true;
-            if (!document.querySelector("[title='Saved picture']").checkVisibility()) throw "blank";
+            const stills = document.querySelectorAll(".jp-Cell img");
+            if (![...stills].some(still => still.checkVisibility())) throw "blank";
         }"""
     )
     expect(saved).to_be_hidden()

@@ -26,7 +26,8 @@ def test_a_file_is_uploaded_picked_from_and_kept_as_text(lab, tmp_path):
     lab.notebook.get_by_label(PLACE, exact=True).select_option(PLACE)
     lab.notebook.get_by_label("running totals").check()
     lab.notebook.get_by_label("From", exact=True).fill("2020-03-05")
-    lab.notebook.get_by_role("img", name=f"{PLACE}, cases: 4 values").wait_for()
+    lab.notebook.get_by_role("img", name="4 values").wait_for()
+    lab.notebook.get_by_role("application", name=f"{PLACE}, cases").wait_for()
     lab.screenshot(tmp_path / "upload.png")
 
     lab.cells.nth(1).locator(".jp-InputPrompt").click()
@@ -48,8 +49,8 @@ def test_a_weekly_file_and_a_line_list(lab, tmp_path):
     lab.open("kinds.ipynb")
     lab.run_all()
     for name, picture, words in [
-        ("weeks", "VISITS: 20 values", "They are read as MMWR weeks"),
-        ("patients", "cases: 19 values", "count_rows=True"),  # squares reach 18, modulo 23
+        ("weeks", "20 values", "They are read as MMWR weeks"),
+        ("patients", "19 values", "count_rows=True"),  # squares reach 18, modulo 23
     ]:
         with lab.page.expect_file_chooser() as chooser:
             lab.notebook.get_by_role("button", name="Upload a file").click()
