@@ -11,7 +11,7 @@ import epilab as el
 from epilab.course.check import sheet, sheet_names
 
 WORKED = sorted(ROOT.glob("exercises/solutions/*.ipynb"))
-EXERCISES = [exercise for name in sheet_names() for exercise in sheet(name).values()]
+EXERCISES = [each for name in sheet_names() for each in sheet(name, extras=True).values()]
 
 
 def feedback(path):

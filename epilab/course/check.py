@@ -22,7 +22,7 @@ _LOOKS = {
 }
 _hints_seen: Counter[str] = Counter()
 
-# Each is called with every Feedback that `check` gives. Grading listens here.
+# Each is called with every Feedback that `check` gives, except on an extra. Grading listens here.
 listeners: list[Callable[["Feedback"], None]] = []
 
 
@@ -72,8 +72,9 @@ def check(id: str, answer: Any = ...) -> Feedback:  # noqa: A002
         feedback = Feedback(id, "wrong", str(error))
     else:
         feedback = Feedback(id, "wrong", fault) if fault else Feedback(id, "correct")
-    for listener in listeners:
-        listener(feedback)
+    if not exercise.extra:
+        for listener in listeners:
+            listener(feedback)
     return feedback
 
 
@@ -94,15 +95,16 @@ def sheet_names() -> tuple[str, ...]:
 
 
 @functools.cache
-def sheet(name: str) -> FrozenDict[Exercise]:
-    """A sheet's exercises by id, in order."""
+def sheet(name: str, extras: bool = False) -> FrozenDict[Exercise]:
+    """A sheet's exercises by id, in order: those that earn marks, or with `extras` all of them."""
     if name not in sheet_names():
         raise unknown("exercise sheet", name, sheet_names())
     module = importlib.import_module(f"{sheets.__name__}.{name}")
-    return FrozenDict({exercise.id: exercise for exercise in module.exercises}, "exercise")
+    kept = {each.id: each for each in module.exercises if extras or not each.extra}
+    return FrozenDict(kept, "exercise")
 
 
 def _find(exercise_id: str) -> Exercise:
     if not isinstance(exercise_id, str):
         raise EpilabError("The exercise's id comes first, as in el.check('kareem-1', answer).")
-    return sheet(exercise_id.rpartition("-")[0] or exercise_id)[exercise_id]
+    return sheet(exercise_id.rpartition("-")[0] or exercise_id, extras=True)[exercise_id]

@@ -27,10 +27,14 @@ class Blank(Exception):
 
 @dataclass(frozen=True, kw_only=True)
 class Exercise:
-    """What every exercise has. `hints` go from a nudge to the last step before the answer."""
+    """What every exercise has. `hints` go from a nudge to the last step before the answer.
+
+    An `extra` is for practice. Grading leaves it out, so adding one changes nobody's marks.
+    """
 
     id: str
     hints: Sequence[str]
+    extra: bool = False
 
     def fault(self, answer: Any) -> str | None:
         """What is wrong with the answer, or None."""

@@ -45,6 +45,11 @@ def _ensembles() -> list[tuple[Array, Array]]:
     ]
 
 
+def _covariance(drag: float = 0.4**2 / 2 + 0.3 - math.log(1.3)) -> float:
+    """⟨SI⟩ - ⟨S⟩⟨I⟩ in the persistent camp, had ln I this drag."""
+    return -drag / 0.6 * (1 - (0.3 + drag) / 0.6) / 2
+
+
 def _judge_plan(plan: Any) -> str | None:
     beta, gamma = named_numbers(plan, "beta", "gamma")
     if not (0 <= beta <= 0.6 and 0.2 <= gamma <= 0.3):
@@ -151,6 +156,41 @@ exercises: list[Exercise] = [
         hints=[
             "Λ/ν is 1, so a fall in β and a rise in γ of the same size lower r equally.",
             "Buy all that you can of the cheaper measure, and then top up with the other.",
+        ],
+    ),
+    Formula(
+        id="tesfay-7",
+        extra=True,
+        value="D/(1 + alpha/nu + gamma/(nu + sigma))",
+        names=["D", "alpha", "nu", "sigma", "gamma"],
+        mistakes={
+            "That is (B). Do the three averages still add up to Λ/ν?": "D/(1 + gamma/(nu + sigma))",
+            "The dead do not pass through R.": "D/(1 + (gamma + alpha)/(nu + sigma))",
+            "α is a rate, and 1 is a pure number. What is missing?": (
+                "D/(1 + alpha + gamma/(nu + sigma))"
+            ),
+            "Some of the camp is in R.": "D/(1 + alpha/nu)",
+        },
+        hints=[
+            "Add the three equations. What is the drift of the total now?",
+            "Average that drift to zero, and replace ⟨R⟩ by way of R's own balance.",
+        ],
+    ),
+    Number(
+        id="tesfay-8",
+        extra=True,
+        value=_covariance,
+        mistakes={
+            "The noises are independent, but S and I are not: cases use up S.": lambda: 0,
+            "That is ⟨SI⟩. Take away the product of the averages.": lambda: (
+                0.5 * tesfay.limits(_PERSISTENCE)["I"]
+            ),
+            "The jumps have a drag too.": lambda: _covariance(0.4**2 / 2),
+            "The white noise has a drag too.": lambda: _covariance(0.3 - math.log(1.3)),
+        },
+        hints=[
+            "The lesson averaged the equation of ln I. Average that of I itself.",
+            "That gives β⟨SI⟩ in terms of ⟨I⟩, with no drag. Take ⟨S⟩ and ⟨I⟩ from (B).",
         ],
     ),
 ]
