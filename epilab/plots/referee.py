@@ -12,6 +12,7 @@ import numpy as np
 from epilab.errors import EpilabError
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
+from epilab.model.typeset import symbol
 from epilab.plots import style
 from epilab.plots.panel import Axis, Line, Mark, Panel, Points, Rule
 from epilab.theory.critical import is_wide, spaced, with_values
@@ -161,14 +162,20 @@ def _boundaries(report: Report) -> Panel:
         return [Line(*line.T, **look) for line in _zeros(at, xs, ys)]
 
     count = 6 if any(trial.rate.stderr for trial in report.trials) else 10
-    in_plane = ([shown] if shown else []) if others else report.trials
+    in_plane = [*report.trials]
+    if others:  # the trials lie off this plane, so a few new ones show which side grows
+        in_plane = [shown] if shown else []
+        for shares in itertools.product([0.15, 0.5, 0.85], repeat=2):
+            place = {k: spaced(*claim.ranges[k], s) for k, s in zip((x, y), shares, strict=True)}
+            with contextlib.suppress(EpilabError):
+                in_plane.append(claim.trial(with_values(base, place)))
     marks = (
         *boundary(count, lambda s: claim.trial(s).rate.value, **_TRUE),
         *boundary(10, lambda s: claim.value(s) - 1, **_CLAIMED),
         *_dots(report, lambda t: (_value(t, x), _value(t, y)), in_plane),
     )
     values = {**base.params, **base.initial}
-    held = ", ".join(f"{name} = {style.number(values[name])}" for name in others[:2])
+    held = ", ".join(f"{symbol(name)} = {style.number(values[name])}" for name in others[:2])
     title = f"The boundaries at {held}" if held else "Claimed and true boundary"
     words = f"where the formula is 1 and where the invasion rate is 0, over {x} and {y}"
     return Panel(title, _axis(report, x), _axis(report, y), marks, words)

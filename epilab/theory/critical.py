@@ -2,11 +2,11 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from epilab.errors import EpilabError, finite, unknown, whole
-from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.theory.caveats import CLOSE
 from epilab.theory.estimate import Estimate
@@ -91,7 +91,7 @@ def is_wide(low: float, high: float) -> bool:
     return low > 0 and high >= 100 * low
 
 
-def spaced(low: float, high: float, shares: Array) -> Array:
+def spaced(low: float, high: float, shares: Any) -> Any:
     """The values at shares of the way along a range."""
     return low * (high / low) ** shares if is_wide(low, high) else low + (high - low) * shares
 

@@ -8,7 +8,6 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import sympy as sp
-from tqdm import tqdm
 
 from epilab.errors import EpilabError, collecting_warnings, unknown, whole
 from epilab.model.declaration import as_mapping
@@ -116,7 +115,7 @@ class Report:
         if (self.alarm or self.missed) and below in (0, len(self.trials)):
             lines[0] += " It never crosses 1 in these ranges, so widen them to test the other side."
         if self.missed and not self.alarm and below < len(self.trials):
-            lines[0] += " It may be one-sided, since the infection grew wherever it was above 1."
+            lines[0] += " A one-sided claim may hold: the infection grew wherever it was above 1."
         kinds = {"missed outbreak": self.missed, "false alarm": self.alarm}
         lines += [self._describe(kind, trial) for kind, trial in kinds.items() if trial]
         if unfound := " or ".join(kind for kind, trial in kinds.items() if not trial):
@@ -188,7 +187,9 @@ def search(claim: Claim, progress: bool) -> Report:
 
 def with_progress(items: Sequence[T], doing: str, shown: bool) -> Iterable[T]:
     """The items, with a progress bar if they take more than a second."""
-    shape = doing + " {n_fmt}/{total_fmt} {bar:30} {remaining} to go"
+    from tqdm.auto import tqdm  # in a notebook, a widget that leaves nothing behind
+
+    shape = doing + " {n_fmt}/{total_fmt} {bar} {remaining} to go"
     return tqdm(items, bar_format=shape, delay=1, leave=False, disable=not shown)
 
 
