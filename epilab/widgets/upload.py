@@ -77,7 +77,7 @@ class Upload(Drawn):
             name: self._picker(widgets.Text(description=name, continuous_update=False))
             for name in ("sheet", "date")
         }
-        self.canvas.add_class("epilab-empty")
+        self.widget.add_class("epilab-empty")
         self.code = widgets.HTML().add_class("epilab-code")
         self._rows = [widgets.HBox().add_class("epilab-toolbar") for _ in range(3)]
         self.widget.add_class("epilab-upload").children = [
@@ -156,7 +156,7 @@ class Upload(Drawn):
             self._quiet = False
         if self._counts is None:
             self._show([])
-        (self.canvas.remove_class if self.canvas.panels else self.canvas.add_class)("epilab-empty")
+        (self.widget.remove_class if self.canvas.panels else self.widget.add_class)("epilab-empty")
         if isinstance(self.error, _Unchosen):
             self.widget.remove_class("epilab-failed")
         # A doubt gets its control once a message names it, and keeps it while it is in use.
