@@ -50,8 +50,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     option = grade.add_argument
     option("folder", metavar="DIR", type=Path, help="the submissions; subfolders are searched")
     option("--out", type=Path, default="grades.csv", help="the table (default: %(default)s)")
+    option("--feedback", metavar="DIR", type=Path, help="also write a page on each notebook there")
     each = "the limit for each notebook (default: %(default)s)"
     option("--timeout", metavar="SECONDS", type=float, default=300, help=each)
+    one = "stop a cell that takes longer, and go on to the next (default: no limit)"
+    option("--cell-timeout", metavar="SECONDS", type=float, help=one)
     option("--memory", metavar="MB", type=float, default=2000, help=each)
     option("--sheet", help="grade against this sheet, such as tesfay (default: each file's own)")
     grade.set_defaults(run=_grade)
@@ -95,7 +98,15 @@ def _lab(options: argparse.Namespace) -> None:
 def _grade(options: argparse.Namespace) -> None:
     from epilab.course.grade import grade
 
-    grade(options.folder, options.out, options.timeout, options.memory, options.sheet)
+    grade(
+        options.folder,
+        options.out,
+        options.timeout,
+        options.memory,
+        options.sheet,
+        options.feedback,
+        options.cell_timeout,
+    )
 
 
 def _audit(options: argparse.Namespace) -> None:

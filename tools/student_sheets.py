@@ -2,7 +2,8 @@
 
 In code, what stands between `### BEGIN SOLUTION` and `### END SOLUTION` gives way to blanks for
 the names that the cell goes on to use. In Markdown, the markers are HTML comments, and what they
-hold is dropped. So is a cell that holds nothing else.
+hold is dropped. So is a cell that holds nothing else. A check, which nbgrader needs in a cell of
+its own, goes back to the end of its answer's cell, so that a student has one cell to run.
 """
 
 import ast
@@ -14,6 +15,7 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
+CHECK = re.compile(r"""^el\.check\(["'](?P<id>[\w-]+)["'][^\n]*\)\s*\Z""", re.MULTILINE)
 _SOLUTION = re.compile(
     r"^([ \t]*)[^\n]*BEGIN SOLUTION[^\n]*\n(.*?)^[^\n]*END SOLUTION[^\n]*$",
     re.DOTALL | re.MULTILINE,
@@ -29,7 +31,7 @@ def student_sheet(worked: Path) -> NotebookNode:
     """The sheet without its solutions and without outputs."""
     notebook = nbformat.read(worked, as_version=4)
     cells = []
-    for cell in copy.deepcopy(notebook.cells):
+    for cell in _joined(copy.deepcopy(notebook.cells)):
         if not _SOLUTION.sub("", cell.source).strip():
             continue
         if cell.cell_type == "code":
@@ -41,6 +43,20 @@ def student_sheet(worked: Path) -> NotebookNode:
         cells.append(cell)
     notebook.cells = cells
     return notebook
+
+
+def _joined(cells: list[NotebookNode]) -> list[NotebookNode]:
+    """The cells without nbgrader's metadata, and with each check in the cell of its answer."""
+    joined: list[NotebookNode] = []
+    for cell in cells:
+        cell.metadata.pop("nbgrader", None)
+        is_check = cell.cell_type == "code" and CHECK.fullmatch(cell.source)
+        if is_check and joined and joined[-1].cell_type == "code":
+            ends_function = joined[-1].source.splitlines()[-1].startswith(" ")
+            joined[-1].source += "\n" * (3 if ends_function else 1) + cell.source
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _blank(match: re.Match[str]) -> str:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from epilab import sheets
+from epilab.course.autograde import heard_by_nbgrader
 from epilab.course.exercise import Blank, Exercise, is_blank
 from epilab.errors import EpilabError, unknown, whole
 from epilab.model.frozen import FrozenDict
@@ -54,6 +55,7 @@ class Feedback:
         return f'<div style="{style}"><b>{heading}</b> {words}</div>'
 
 
+@heard_by_nbgrader
 def check(id: str, answer: Any = ...) -> Feedback:  # noqa: A002
     """Check an answer to an exercise, as in `el.check("kareem-1", 1.5)`.
 

@@ -1,4 +1,4 @@
-"""Grade a folder of submissions into a table."""
+"""Grade a folder of submissions into a table, and into pages to hand back."""
 
 import csv
 import io
@@ -11,13 +11,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from epilab.course import limits, submission
+from epilab.course import feedback, limits, submission
 from epilab.course.check import sheet, sheet_names
 from epilab.course.exercise import Choice
 from epilab.errors import EpilabError, positive
 
 _COLUMNS = ["file", "score", "out_of", "status"]
 _ID = re.compile(r"\b[a-z_]+-\d+\b")
+_MANY_GUESSES = 10  # wrong checks of one exercise, which is more than anyone leaves in view
 
 
 class _Row(NamedTuple):
@@ -25,35 +26,55 @@ class _Row(NamedTuple):
     sheet: str | None
     correct: Sequence[str]
     status: str
+    page: str
 
 
-def grade(folder: Path, out: Path, seconds: float, megabytes: float, name: str | None) -> None:
+def grade(
+    folder: Path,
+    out: Path,
+    seconds: float,
+    megabytes: float,
+    name: str | None,
+    pages: Path | None = None,
+    cell_seconds: float | None = None,
+) -> None:
     """Grade every notebook below `folder`, and write the table to `out` after each one.
 
     `name` is the sheet to grade against. Without it, each notebook's own sheet is worked out.
+    `pages` is a folder for a page of feedback on each notebook.
     """
     positive(seconds, "--timeout")
     positive(megabytes, "--memory")
+    if cell_seconds is not None:
+        positive(cell_seconds, "--cell-timeout")
     if name is not None:
         sheet(name)
     notebooks, others = submission.find(folder)
     if not notebooks:
         raise EpilabError(f"There is no .ipynb file in {folder} or below it.")
     _check_out(out, notebooks)
+    files = [path.relative_to(folder).as_posix() for path in notebooks]
+    places = feedback.places(pages, files, out) if pages else {}
+    own = {path.resolve() for path in (out, *places.values())}
     for path in others:
-        if path.resolve() != out.resolve():
+        if path.resolve() not in own:
             _say(f"Skipped, as not a .ipynb file: {path.relative_to(folder)}")
     rows: list[_Row] = []
+    unwritten: list[str] = []
     try:
-        for number, path in enumerate(notebooks, 1):
-            file = path.relative_to(folder).as_posix()
+        for number, file in enumerate(files, 1):
             _say(f"[{number}/{len(notebooks)}] {file}: ", end="")
-            row = _mark(path, file, seconds, megabytes, name)
+            row = _mark(folder / file, file, name, seconds, megabytes, cell_seconds)
             rows.append(row)
             with suppress(OSError):  # a spreadsheet may have locked it for now
                 out.write_bytes(_table(rows))
             score = f"{len(row.correct)}/{len(sheet(row.sheet))}" if row.sheet else "0"
             _say(f"{score}, {row.status}")
+            try:
+                if places:
+                    feedback.write(places[file], row.page)
+            except EpilabError as error:  # the other students still get theirs
+                unwritten.append(str(error))
     except KeyboardInterrupt:
         _say("interrupted")
         raise
@@ -61,15 +82,29 @@ def grade(folder: Path, out: Path, seconds: float, megabytes: float, name: str |
         if rows:
             _save(out, _table(rows))
             _say(f"Wrote {len(rows)} of {len(notebooks)} rows to {out}")
+    if places:
+        _say(f"Wrote {len(rows) - len(unwritten)} of {len(rows)} pages to {pages}")
+    if unwritten:
+        raise EpilabError("\n".join(unwritten))
 
 
-def _mark(path: Path, file: str, seconds: float, megabytes: float, name: str | None) -> _Row:
+def _mark(
+    path: Path,
+    file: str,
+    name: str | None,
+    seconds: float,
+    megabytes: float,
+    cell_seconds: float | None,
+) -> _Row:
     named = next((each for each in sheet_names() if re.search(rf"\d\d_{each}", path.name)), None)
     try:
         code, text = submission.read(path)
     except EpilabError as error:
-        return _Row(file, name or named, [], f"unreadable: {error}")
-    events, stopped = limits.run(code, seconds, megabytes)
+        status = f"unreadable: {error}"
+        page = feedback.page(file, [], status, [], limits.Outcome())
+        return _Row(file, name or named, [], status, page)
+    outcome = limits.run(code, seconds, megabytes, cell_seconds)
+    events, stopped = outcome.events, outcome.stopped
     correct, wrong = events["correct"], events["wrong"]
     name = name or _likeliest_sheet([*_ID.findall(text), *correct, *wrong, *events["unanswered"]])
     name = name or named
@@ -79,15 +114,21 @@ def _mark(path: Path, file: str, seconds: float, megabytes: float, name: str | N
     if stopped:
         where = f"in cell {events['cell'][-1]}" if events["cell"] else "while starting"
         notes.append(f"{stopped} {where}")
-    if errors := events["error"]:
-        notes.append(f"error in cell{'s' * (len(errors) > 1)} {' '.join(errors)}")
+    for trouble in ("stuck", "error"):
+        if cells := events[trouble]:
+            notes.append(f"{trouble} in cell{'s' * (len(cells) > 1)} {' '.join(cells)}")
     if not (correct or wrong or events["unanswered"]):
         notes.append("no check ran")
     if guessed := [i for i in correct if i in wrong and isinstance(exercises.get(i), Choice)]:
         notes.append(f"several options tried in {' '.join(guessed)}")
+    often = [i for i in correct if outcome.counts["wrong", i] >= _MANY_GUESSES]
+    if searched := [i for i in often if i not in guessed]:
+        notes.append(f"many guesses in {' '.join(searched)}")
     if foreign := [i for i in correct if i not in exercises]:
         notes.append(f"not on this sheet: {' '.join(foreign)}")
-    return _Row(file, name, [i for i in exercises if i in correct], ", ".join(notes) or "ok")
+    status = ", ".join(notes) or "ok"
+    page = feedback.page(file, list(exercises), status, code, outcome)
+    return _Row(file, name, [i for i in exercises if i in correct], status, page)
 
 
 def _likeliest_sheet(ids: Iterable[str]) -> str | None:

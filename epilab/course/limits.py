@@ -1,21 +1,27 @@
 """Run a submission's cells in a process of their own, within limits on time and memory."""
 
 import json
+import math
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
+from epilab.cache import cache_folder
+
 _SETTINGS = {
+    "EPILAB_PROGRESS": "off",
     "MPLBACKEND": "agg",
     "PIP_NO_INDEX": "1",  # a leftover `%pip install` fetches nothing into the grader's Python
     "PYTHONBREAKPOINT": "0",
@@ -23,42 +29,98 @@ _SETTINGS = {
 }
 
 
-class Outcome(NamedTuple):
-    """The subjects of the worker's events by kind, and why it stopped early, if it did."""
+@dataclass
+class Outcome:
+    """The subjects of the worker's events by kind, and why it stopped early, if it did.
 
-    events: defaultdict[str, list[str]]
-    stopped: str | None
+    `messages` has the last message for each kind and subject, and `counts` how often it occurred.
+    """
+
+    events: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    stopped: str | None = None
+    messages: dict[tuple[str, str], str] = field(default_factory=dict)
+    counts: Counter[tuple[str, str]] = field(default_factory=Counter)
+
+    def add(self, kind: str, subject: str, message: str = "") -> None:
+        """Note one event."""
+        if (kind, subject) not in self.counts:
+            self.events[kind].append(subject)
+        self.counts[kind, subject] += 1
+        self.messages[kind, subject] = message
 
 
-def run(cells: Sequence[str], seconds: float, megabytes: float) -> Outcome:
-    """Run the cells in an empty scratch folder, and then stop every process that they started."""
+class _Limits(NamedTuple):
+    deadline: float
+    megabytes: float
+    cell_seconds: float
+
+
+def run(
+    cells: Sequence[str], seconds: float, megabytes: float, cell_seconds: float | None = None
+) -> Outcome:
+    """Run the cells in an empty scratch folder, and then stop every process that they started.
+
+    Compiled code does not hear an interrupt, and Python code may swallow one. So a cell that
+    outlasts `cell_seconds` is killed with its process. A new one then runs the notebook again,
+    and leaves that cell at the statement that stuck.
+    """
+    outcome = Outcome()
+    stuck: dict[int, int] = {}
     with tempfile.TemporaryDirectory(prefix="epilab-", ignore_cleanup_errors=True) as name:
-        folder = Path(name)
-        (folder / "cells.json").write_text(json.dumps(cells), encoding="ascii")
-        (folder / "events").touch()
-        events: defaultdict[str, list[str]] = defaultdict(list)
-        family: set[psutil.Process] = set()
-        deadline = time.monotonic() + seconds
-        with (folder / "events").open("rb") as log:
-            worker = _start(folder)
-            try:
-                stopped, unread = None, b""
-                while not (stopped or events["end"]):
-                    time.sleep(0.05)
-                    if worker.poll() is not None:
-                        stopped = "crashed"
-                    elif _resident_bytes(worker, family) > megabytes * 1e6:
-                        stopped = "out of memory"
-                    elif time.monotonic() > deadline:
-                        stopped = "out of time"
-                    *lines, unread = (unread + log.read()).split(b"\n")
-                    for line in dict.fromkeys(lines):
-                        kind, _, subject = line.decode(errors="replace").partition(" ")
-                        if subject not in events[kind]:
-                            events[kind].append(subject)
-            finally:
-                _stop(worker, family)
-        return Outcome(events, None if events["end"] else stopped)
+        for part in ("kernels", "data"):
+            with suppress(OSError):  # what is not copied is made again
+                shutil.copytree(cache_folder() / part, Path(name, "cache", part))
+        limits = _Limits(time.monotonic() + seconds, megabytes, cell_seconds or math.inf)
+        while True:
+            folder = Path(name, f"run{len(stuck)}")
+            folder.mkdir()
+            plan = [(source, stuck.get(number)) for number, source in enumerate(cells, 1)]
+            (folder / "cells.json").write_text(json.dumps(plan), encoding="ascii")
+            if not (place := _watch(folder, limits, outcome, max(stuck, default=0))):
+                return outcome
+            cell, step = place
+            stuck[cell] = step
+            outcome.add("stuck", str(cell))
+
+
+def _watch(folder: Path, limits: _Limits, outcome: Outcome, done: int) -> tuple[int, int] | None:
+    """Follow one process, and return the cell and the step in which it stuck, if it did.
+
+    The first `done` cells are repeats, which are neither timed nor counted again.
+    """
+    (folder / "events").touch()
+    family: set[psutil.Process] = set()
+    cell, step, began, unread = 0, 0, 0.0, b""
+    with (folder / "events").open("rb") as log:
+        worker = _start(folder)
+        try:
+            while not outcome.stopped:
+                time.sleep(0.05)
+                if worker.poll() is not None:
+                    outcome.stopped = "crashed"
+                elif _resident_bytes(worker, family) > limits.megabytes * 1e6:
+                    outcome.stopped = "out of memory"
+                elif time.monotonic() > limits.deadline:
+                    outcome.stopped = "out of time"
+                *lines, unread = (unread + log.read()).split(b"\n")
+                for line in lines:
+                    with suppress(TypeError, ValueError):  # a cell may write to any open file
+                        kind, subject, message = map(str, json.loads(line))
+                        if kind == "end":
+                            outcome.stopped = None
+                            return None
+                        if kind == "cell":
+                            cell, step, began = int(subject), 0, time.monotonic()
+                        if kind == "step":
+                            step = int(subject)
+                        elif cell > done:
+                            outcome.add(kind, subject, message)
+                late = cell > done and time.monotonic() - began > limits.cell_seconds
+                if late and not outcome.stopped:
+                    return cell, step
+        finally:
+            _stop(worker, family)
+    return None
 
 
 def _start(folder: Path) -> psutil.Popen:
@@ -68,12 +130,13 @@ def _start(folder: Path) -> psutil.Popen:
     # The worker uses this very copy of epilab, whether or not it is the installed one.
     search = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]
     private["PYTHONPATH"] = os.pathsep.join(filter(None, search))
-    if cache := os.environ.get("EPILAB_CACHE"):
-        private["EPILAB_CACHE"] = str(Path(cache).absolute())
+    private["EPILAB_CACHE"] = str(folder.parent / "cache")
+    # numba's own settings could send compiled code to a folder of the grader's.
+    shared = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_CACHE")}
     return psutil.Popen(
         [sys.executable, "-m", "epilab.course.worker", str(folder), str(os.getpid())],
         cwd=folder / "work",
-        env=os.environ | _SETTINGS | private,
+        env=shared | _SETTINGS | private,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

@@ -1,7 +1,8 @@
 """The process in which one submission runs: `python -m epilab.course.worker FOLDER GRADER_PID`.
 
 It runs FOLDER/cells.json in IPython, and appends each event to FOLDER/events at once, so that a
-crash loses nothing. An event is a line of two words, such as "cell 3" or "correct tesfay-1".
+crash loses nothing. An event is a line of JSON that lists a kind, a subject and a message, such as
+["cell", "3", ""] or ["wrong", "tesfay-2", "Look again at the sign."].
 """
 
 import json
@@ -9,6 +10,9 @@ import os
 import signal
 import sys
 import threading
+import traceback
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +20,20 @@ import psutil
 from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
-from epilab.course.check import listeners
+from epilab.course.check import Feedback, listeners
+
+_MOST_REPEATS = 1000  # of one result for one exercise, so that a loop cannot fill the disk
 
 
 class _Shell(InteractiveShell):
     """IPython with no screen."""
 
     system = InteractiveShell.system_raw  # keeps a `!` command in this process group
+    may_run: Callable[[], bool]
+
+    async def run_code(self, *arguments: Any, **options: Any) -> Any:
+        """Run one statement of a cell, if it may run. A true result ends the cell."""
+        return await super().run_code(*arguments, **options) if self.may_run() else True
 
     def enable_gui(self, gui: Any = None) -> None:
         """There is no event loop to start."""
@@ -51,18 +62,33 @@ def _main(folder: Path, grader: psutil.Process) -> None:
     watcher = threading.Thread(target=_end_with, args=[grader], daemon=True)
     watcher.start()
     cells = json.loads((folder / "cells.json").read_bytes())
+    repeats: Counter[tuple[str, str]] = Counter()
+    steps: Counter[int] = Counter()
     shell = _Shell.instance(config=Config({"HistoryManager": {"enabled": False}}))
     sys.path.insert(0, "")  # as in Jupyter, a module that a cell writes can be imported
     with (folder / "events").open("ab", buffering=0) as events:
 
-        def record(kind: str, subject: object) -> None:
-            events.write(f"{kind} {subject}\n".encode())
+        def record(kind: str, subject: object, message: str = "") -> None:
+            events.write(f"{json.dumps([kind, str(subject), message[:5000]])}\n".encode())
 
-        listeners.append(lambda feedback: record(feedback.status, feedback.id))
-        for number, source in enumerate(cells, 1):
+        def hear(feedback: Feedback) -> None:
+            repeats[feedback.status, feedback.id] += 1
+            if repeats[feedback.status, feedback.id] <= _MOST_REPEATS:
+                record(feedback.status, feedback.id, feedback.message)
+
+        def may_run() -> bool:
+            steps[number] += 1
+            record("step", steps[number])
+            return stop is None or steps[number] < stop
+
+        listeners.append(hear)
+        shell.may_run = may_run
+        for number, (source, stop) in enumerate(cells, 1):  # `stop` is the step that once stuck
             record("cell", number)
-            if not shell.run_cell(source, store_history=True).success:
-                record("error", number)
+            result = shell.run_cell("" if stop == 0 else source, store_history=True)
+            if not result.success:
+                error = result.error_before_exec or result.error_in_exec
+                record("error", number, "".join(traceback.format_exception_only(error)).rstrip())
             if pyplot := sys.modules.get("matplotlib.pyplot"):
                 pyplot.close("all")
         record("end", len(cells))
