@@ -1,7 +1,8 @@
 """Lay out the worked sheets as nbgrader needs them, and tell each sheet where its solutions are.
 
-Each check gets a cell of its own, worth one mark. The open question becomes a task, worth the marks
-in its guide. Nothing is run, saved outputs are kept, and a second run changes nothing.
+Each check gets a cell of its own, worth one mark unless it is an extra. The open question becomes a
+task, worth the marks in its guide. No cell is run, saved outputs are kept, and a second run of this
+changes nothing.
 """
 
 import re
@@ -10,6 +11,8 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 from student_sheets import CHECK, student_path, student_sheet
+
+from epilab.course.check import sheet
 
 WORKED = Path(__file__).resolve().parent.parent / "exercises" / "solutions"
 HELP = (
@@ -29,7 +32,8 @@ def prepare(notebook: NotebookNode) -> None:
     notebook.cells = [part for cell in notebook.cells for part in _split(cell)]
     for cell in notebook.cells:
         if cell.cell_type == "code" and (check := CHECK.fullmatch(cell.source)):
-            _label(cell, check["id"], grade=True, locked=True, points=1)
+            marks = int(check["id"] in sheet(check["id"].rpartition("-")[0]))
+            _label(cell, check["id"], grade=True, locked=True, points=marks)
         elif cell.source.startswith("## Open question"):
             marks = sum(map(int, re.findall(r"^\| *(\d+) *\|", cell.source, re.MULTILINE)))
             _label(cell, "open-question", task=True, locked=True, points=marks)

@@ -114,9 +114,9 @@ def _mark(
     if stopped:
         where = f"in cell {events['cell'][-1]}" if events["cell"] else "while starting"
         notes.append(f"{stopped} {where}")
-    for trouble in ("stuck", "error"):
-        if cells := events[trouble]:
-            notes.append(f"{trouble} in cell{'s' * (len(cells) > 1)} {' '.join(cells)}")
+    troubles = {kind: cells for kind in ("stuck", "error") if (cells := events[kind])}
+    for kind, cells in troubles.items():
+        notes.append(f"{kind} in cell{'s' * (len(cells) > 1)} {' '.join(cells)}")
     if not (correct or wrong or events["unanswered"]):
         notes.append("no check ran")
     if guessed := [i for i in correct if i in wrong and isinstance(exercises.get(i), Choice)]:
