@@ -35,7 +35,8 @@ def test_links_lead_somewhere(path):
     if path.suffix == ".ipynb":
         cells = json.loads(text)["cells"]
         text = "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
-    targets = re.findall(r"\]\((?!https?:|attachment:)([^)#\s]+\.\w+)[^)]*\)", re.sub(r"\$[^$]*\$", "", text))
+    text = re.sub(r"\$[^$]*\$", "", text)
+    targets = re.findall(r"\]\((?!https?:|attachment:)([^)#\s]+\.\w+)[^)]*\)", text)
     assert [target for target in targets if not (path.parent / unquote(target)).exists()] == []
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import epilab as el
-from epilab.plots.settings import PATHS
+from epilab.widgets.settings import PATHS
 
 LESSONS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
 

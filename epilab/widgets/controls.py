@@ -8,10 +8,10 @@ import ipywidgets as widgets
 
 from epilab.errors import EpilabError, unknown, whole
 from epilab.model.scenario import Scenario
-from epilab.plots.settings import HORIZON, PATHS, Setting, is_time, settings, with_settings
 from epilab.widgets import download, ranges
 from epilab.widgets.knob import Knob
 from epilab.widgets.ranges import Range, Sliders
+from epilab.widgets.settings import HORIZON, PATHS, Setting, is_time, settings, with_settings
 from epilab.widgets.view_menu import OVERVIEW, ViewMenu
 
 

@@ -12,7 +12,6 @@ from epilab.model.scenario import Scenario, as_scenario
 from epilab.plots import style
 from epilab.plots.compartments import Names
 from epilab.plots.panel import Text
-from epilab.plots.settings import settings
 from epilab.plots.study import Study
 from epilab.plots.verdict import verdict
 from epilab.plots.views import panel_or_excuse
@@ -25,6 +24,7 @@ from epilab.widgets.drawn import Drawn
 from epilab.widgets.live import HOW_TO_START, WAITING, updating
 from epilab.widgets.pin import Pin
 from epilab.widgets.ranges import Sliders
+from epilab.widgets.settings import settings
 from epilab.widgets.show_code import code_for
 from epilab.widgets.view_list import Choice, Views
 from epilab.widgets.view_menu import ViewMenu

@@ -10,13 +10,13 @@ from epilab.data.fitting import Interval, Trial
 from epilab.data.timing import Span
 from epilab.model.scenario import Scenario
 from epilab.plots import style
-from epilab.plots.settings import settings
 from epilab.plots.verdict import Verdict
 from epilab.plots.views import Comparison, counts, residuals
 from epilab.widgets import lifetime
 from epilab.widgets.drawn import Drawn
 from epilab.widgets.knob import Knob
 from epilab.widgets.live import HOW_TO_START
+from epilab.widgets.settings import settings
 
 
 def fit_by_hand(

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from epilab.plots import style
 from epilab.plots.panel import Panel
-from epilab.plots.settings import settings
 from epilab.plots.study import Study
 from epilab.plots.views import panel_or_excuse, with_pinned
+from epilab.widgets.settings import settings
 from epilab.widgets.view_list import Choice
 
 

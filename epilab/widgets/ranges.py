@@ -9,7 +9,7 @@ from epilab.errors import EpilabError, finite
 from epilab.model.model import Model
 from epilab.model.scenario import Scenario
 from epilab.model.terms import Term
-from epilab.plots.settings import HORIZON, PATHS, is_time, settings
+from epilab.widgets.settings import HORIZON, PATHS, is_time, settings
 
 RUN = "Horizon and paths"
 IN_VIEW = 4

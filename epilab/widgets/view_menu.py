@@ -13,12 +13,12 @@ from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
 from epilab.plots import style
 from epilab.plots.compartments import Names, chosen
-from epilab.plots.settings import settings
 from epilab.plots.study import total_name
 from epilab.plots.views import VIEWS
 from epilab.widgets import ranges
 from epilab.widgets.knob import Knob
 from epilab.widgets.ranges import Range
+from epilab.widgets.settings import settings
 from epilab.widgets.view_list import Choice, Views, read_views
 
 OVERVIEW = "Overview"
@@ -146,7 +146,7 @@ class ViewMenu:
             "paths": {"compartments": ticked, "log": log},
             "averages": {"compartments": ticked},
             "phase": {"x": lists["x"], "y": lists["y"]},
-            "distribution": {"compartment": lists["compartment"], "log": log},
+            "distribution": {"compartment": lists["compartment"], "log": log or None},
             "extinct": {"level": self.level.box.value},
             "towns": {"level": self.level.box.value},
         }.get(view, {})
