@@ -105,9 +105,7 @@ def _rows(
     for each in ids:
         result = next((kind for kind in _RESULTS if each in outcome.events[kind]), "unchecked")
         comment = outcome.messages.get((result, each), "")
-        if result == "unanswered":
-            comment = "It was left blank."
-        elif result == "unchecked":
+        if result == "unchecked":
             call = re.compile(rf"check\(\s*['\"]{re.escape(each)}['\"]")
             cells = [str(n) for n, source in enumerate(code, 1) if call.search(source)]
             causes = [f"Cell {cell}: {troubles[cell]}" for cell in cells if cell in troubles]

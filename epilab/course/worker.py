@@ -46,6 +46,13 @@ class _Shell(InteractiveShell):
         """`exit()` does not stop the later cells."""
 
 
+def _describe(error: BaseException | None) -> str:
+    """An error's kind and message, without IPython's made-up name for the cell."""
+    if isinstance(error, SyntaxError) and error.lineno:
+        return f"{type(error).__name__} on line {error.lineno}: {error.msg}"
+    return "".join(traceback.format_exception_only(error)).rstrip()
+
+
 def _end_with(grader: psutil.Process) -> None:
     """Do not outlive a grader that was killed before it could stop this process."""
     try:
@@ -87,8 +94,7 @@ def _main(folder: Path, grader: psutil.Process) -> None:
             record("cell", number)
             result = shell.run_cell("" if stop == 0 else source, store_history=True)
             if not result.success:
-                error = result.error_before_exec or result.error_in_exec
-                record("error", number, "".join(traceback.format_exception_only(error)).rstrip())
+                record("error", number, _describe(result.error_before_exec or result.error_in_exec))
             if pyplot := sys.modules.get("matplotlib.pyplot"):
                 pyplot.close("all")
         record("end", len(cells))
