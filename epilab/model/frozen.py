@@ -1,6 +1,6 @@
 """A mapping that cannot change, and that can be hashed and pickled."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 from typing import TypeVar
 
 from epilab.errors import EpilabError, unknown
@@ -28,6 +28,14 @@ class FrozenDict(Mapping[str, V]):
 
     def __len__(self) -> int:
         return len(self._items)
+
+    def items(self) -> ItemsView[str, V]:
+        """The pairs, without a checked look-up for each."""
+        return self._items.items()
+
+    def values(self) -> ValuesView[V]:
+        """The values, without a checked look-up for each."""
+        return self._items.values()
 
     def __hash__(self) -> int:
         return hash(frozenset(self._items.items()))
