@@ -36,6 +36,7 @@ def pytest_configure(config):
     profile = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     config.add_cleanup(profile.cleanup)
     os.environ["IPYTHONDIR"] = profile.name
+    os.environ["EPILAB_PROGRESS"] = "off"  # nor to a learner's record
 
 
 def pytest_runtest_call(item):

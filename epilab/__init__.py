@@ -13,6 +13,7 @@ from epilab.model.varying import Regimes, Schedule
 if TYPE_CHECKING:
     from epilab import papers
     from epilab.course.check import check, hint
+    from epilab.course.progress import progress
     from epilab.data.cases import read_cases
     from epilab.data.daily import daily_counts
     from epilab.data.download import download_cases
@@ -66,6 +67,7 @@ __all__ = [
     "mean",
     "papers",
     "plot",
+    "progress",
     "r0",
     "read_cases",
     "referee",
@@ -103,6 +105,7 @@ _LAZY = {
     "audit": "papers._audit:audit",
     "check": "course.check:check",
     "hint": "course.check:hint",
+    "progress": "course.progress:progress",
     "papers": "papers:",
 }
 

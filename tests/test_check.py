@@ -5,7 +5,9 @@ import pytest
 import sympy as sp
 
 import epilab as el
-from epilab.course.exercise import Formula, Number
+from epilab.course.check import listeners, sheet
+from epilab.course.exercise import Choice, Formula, Function, Number
+from epilab.theory.estimate import Estimate
 
 RATE = 0.3 - 0.18 - 2 * (-0.4 - np.log(0.6))
 
@@ -92,3 +94,124 @@ def test_hints_come_in_steps():
 def test_a_misspelt_id_suggests_the_nearest(name, guess):
     with pytest.raises(el.EpilabError, match=f"Did you mean '{guess}'"):
         el.check(name, 1)
+
+
+SIRV = ["S -> I: beta*S*I", "I -> R: gamma*I", "S -> V: theta*S", "V -> S: omega*V"]
+SIRV += [f"{name} ->: mu*{name}" for name in "SIRV"]
+CARRIERS = ["S -> I: β*S*(I + q*C)", "I -> C: p*γ*I", "I -> S: (1 - p)*γ*I", "C -> S: δ*C"]
+
+
+def carriers(**options):
+    noise = el.WhiteNoise({"S -> I": "σ*S*I"}, **options)
+    return el.Model(CARRIERS, infected=["C", "I"], noise=[noise])
+
+
+def slopes(t, logs):
+    return (logs[:, -1] - logs[:, 0]) / (t[-1] - t[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "answer"),
+    [
+        ("tesfay-6", {"β": 0.6 - 0.11, "γ": 0.2 + 0.1}),
+        ("kareem-7", {"c": 0.76, "k": 0.2 + 0.1}),
+        ("caraballo-7", {"ρ₁": 0.39, "rho_2": 0.1 * 8 + 1e-16}),
+        ("own-7", {"θ": "2%", "γ": 0.4}),
+        ("referee-2", {"β": 0.44}),
+        ("referee-5", {"sigma_1": 0.3, "β": 0.3}),
+        ("tesfay-4", lambda t, logs: el.mean(slopes(t, logs))),
+        ("tesfay-2", "r = -0.102"),
+        ("data-3", "52.6%"),
+        ("kareem-2", [2.1, "51/40", 0.475]),
+        ("own-5", ["-> S: mu", *SIRV]),
+        ("data-7", {39, 0, 1, 2, 15, 24, 37, 38}),
+        ("caraballo-3", "σ = b/√(2k)"),
+        ("caraballo-3", "b/math.sqrt(2 k)"),
+        ("danane-5", "R*/I* = κν/(ζ(ζ + κ + d))"),
+        ("tesfay-5", "⟨I⟩ = D(ν + σ)/(γ + ν + σ)"),
+        ("el_koufi-4", "r = g - ½σ² - rate[η - np.log1p(η)]"),
+        ("primer-1", "Twice the sigma"),
+        ("tesfay-1", "grow more slowly"),
+        ("own-5", el.Model(["-> S: mu*(S+I+R+V)", *SIRV], infected=["I"])),
+        ("own-5", "\n".join(["-> S: mu", *SIRV])),
+        ("own-6", carriers()),
+        ("own-6", "\n".join([*CARRIERS, "infected: I, C", "noise: S -> I: σ*S*I"])),
+    ],
+)
+def test_right_answers_in_other_forms(name, answer):
+    assert el.check(name, answer).message == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "answer", "words"),
+    [
+        ("tesfay-6", {"beta": 0.495, "gamma": 0.300001}, "only as far as"),
+        ("tesfay-6", {"β": 0.6, "beta": 0.495, "gamma": 0.3}, "twice"),
+        ("own-7", {"theta": 0.02, "gamma": 0.39}, "thanks to the noise"),  # R0 is exactly 1
+        ("own-5", el.Model(["-> S: mu", *SIRV], infected=["I", "V"]), "who carries"),
+        ("own-5", el.Model(["-> S: mu*(S+I+R)", *SIRV[:-1]]), "read the story"),
+        ("own-5", el.Model(["-> S: mu*S", *SIRV]), "Conservation"),
+        ("own-6", carriers(stratonovich=True), "Itô's"),
+        ("caraballo-3", "σ² = b/sqrt(2k)", "right-hand side"),
+        ("caraballo-3", "-σ = b/sqrt(2k)", "right-hand side"),
+        ("caraballo-3", "sqrt(b^2/2k)", "above the line"),
+        ("caraballo-3", "b/sqrt(2K)", "different"),
+        ("data-4", "1/m^2(v - m)", "above the line"),
+        ("kareem-1", "rises", "Answer with one of"),
+        ("chance-5", {0.05, 0.13}, "order matters"),
+        ("tesfay-2", -0.1, "too few digits"),
+        ("kareem-2", [2.1, 1.275, 0.5], "entry 3. The rest is right. That has too few digits"),
+        ("kareem-2", [1.275, 2.1, 0.475], "wrong order"),
+        ("el_koufi-7", 34, "percentage"),
+        ("el_koufi-7", 0.483, "not the value"),
+        ("el_koufi-7", Estimate(0.483, 0.01), "further off"),
+        ("el_koufi-7", Estimate(0.483, 0.08), "more paths"),
+        ("el_koufi-7", el.mean([-50, 51]), "more paths"),
+        ("tesfay-4", lambda t, x: Estimate(slopes(t, x).mean(), 1e9), "entry 2"),
+        ("tesfay-4", lambda t, x: slopes(t, x).mean(), "2 numbers"),
+        ("tesfay-4", lambda t, x: None if t[0] else (1, 2), "returned nothing"),
+    ],
+)
+def test_wrong_answers_and_their_diagnoses(name, answer, words):
+    reply = el.check(name, answer)
+    assert reply.status == "wrong"
+    assert words in reply.message
+
+
+def test_a_matrix_is_diagnosed_by_its_entries():
+    exercise = Number(id="", hints=[], value=lambda: [[1, 2, 3], [4, 5, 6]], mistakes={})
+    assert "transpose" in exercise.fault([[1, 4], [2, 5], [3, 6]])
+    assert "row 2 and column 1. The rest is right. Look again at the sign" in exercise.fault(
+        [[1, 2, 3], [-4, 5, 6]]
+    )
+    square = Function(
+        id="", hints=[], value=np.triu, cases=lambda: [(np.ones((2, 2)),)], mistakes={}
+    )
+    assert "transpose" in square.fault(np.tril)
+
+
+def test_the_covariance_of_tesfay_8_is_that_of_a_simulation():
+    run = el.simulate(el.papers.tesfay.scenarios["persistence"], paths=200, seed=0, points=501)
+    s, i = (run[name][:, run.t > 100] for name in "SI")
+    found = el.mean(((s - s.mean()) * (i - i.mean())).mean(axis=1))
+    assert abs(found.value - sheet("tesfay", extras=True)["tesfay-8"].value()) < 4 * found.stderr
+    assert found.stderr < 0.001
+
+
+def test_grading_hears_nothing_of_an_extra():
+    heard = []
+    listeners.append(heard.append)
+    try:
+        assert el.check("tesfay-8", -0.0298)
+        assert el.check("tesfay-2", RATE)
+    finally:
+        listeners.remove(heard.append)
+    assert [feedback.id for feedback in heard] == ["tesfay-2"]
+    assert len(sheet("tesfay")) == 6
+
+
+def test_options_need_not_be_letters():
+    exercise = Choice(
+        id="", hints=[], options={"1": None, "-1": "sign", "1.5": "more", "5%": "less"}
+    )
+    assert [exercise.fault(x) for x in (1, -1, 1.5, "5%")] == [None, "sign", "more", "less"]

@@ -9,6 +9,7 @@ picture is moved into a Markdown cell below it, which stays until the live pictu
 import argparse
 import base64
 import io
+import os
 import re
 import sys
 import time
@@ -132,7 +133,7 @@ def refresh(path: Path) -> None:
     )
     # With no folders to search, the only kernel is this interpreter's.
     client.km = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    client.execute()
+    client.execute(env=os.environ | {"EPILAB_PROGRESS": "off"})
 
     notebook.metadata = nbformat.from_dict(own_metadata | METADATA)
     for cell in notebook.cells:

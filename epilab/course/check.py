@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from epilab import sheets
+from epilab.course import record
 from epilab.course.autograde import heard_by_nbgrader
-from epilab.course.exercise import Blank, Exercise, is_blank
+from epilab.course.exercise import Exercise
+from epilab.course.reading import Blank, is_blank
 from epilab.errors import EpilabError, unknown, whole
 from epilab.model.frozen import FrozenDict
 
@@ -61,6 +63,7 @@ def check(id: str, answer: Any = ...) -> Feedback:  # noqa: A002
 
     An answer may be a number, an array, a formula as text or SymPy, a choice or a function. The
     feedback says what probably went wrong. A blank or broken answer never raises an error.
+    `el.progress()` shows what you have solved.
     """
     exercise = _find(id)
     try:
@@ -74,6 +77,8 @@ def check(id: str, answer: Any = ...) -> Feedback:  # noqa: A002
         feedback = Feedback(id, "wrong", str(error))
     else:
         feedback = Feedback(id, "wrong", fault) if fault else Feedback(id, "correct")
+    if feedback.status != "unanswered":
+        record.note(id, solved=bool(feedback))
     if not exercise.extra:
         for listener in listeners:
             listener(feedback)

@@ -6,23 +6,35 @@ as functions, so that nothing is computed until a student asks.
 """
 
 import copy
-import re
-import unicodedata
+import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from epilab.errors import EpilabError, unknown
-from epilab.model.expression import parse
+from epilab.course.diagnosis import Tolerance, diagnose, shape
+from epilab.course.reading import Blank, call, formula, is_blank, named_numbers, numbers, option
+from epilab.errors import EpilabError
 from epilab.model.numeric import Array
-from epilab.model.typeset import symbol
+from epilab.theory.estimate import Estimate
 
-
-class Blank(Exception):
-    """The student has not answered yet."""
+# A lecturer's own sheet takes all that it needs from here, the readers of answers included.
+__all__ = [
+    "Blank",
+    "Choice",
+    "Exercise",
+    "Formula",
+    "Function",
+    "Judged",
+    "Number",
+    "call",
+    "is_blank",
+    "named_numbers",
+    "numbers",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,31 +59,43 @@ class Exercise:
 
 @dataclass(frozen=True, kw_only=True)
 class Number(Exercise):
-    """A number or an array, right if within `relative` times the value plus `absolute` of it."""
+    """A number or an array, right if within `relative` times the value plus `absolute` of it.
+
+    If it is to be `simulated`, that margin is about five standard errors of the paths asked for.
+    An answer's own error never widens it.
+    """
 
     value: Callable[[], Any]
     mistakes: Mapping[str, Callable[[], Any]]
     relative: float = 0.005
     absolute: float = 0.0
+    simulated: bool = False
 
     def fault(self, answer: Any) -> str | None:
         given, right = numbers(answer), numbers(self.value())
-        if given.shape != right.shape:
-            return f"This exercise wants {_shape(right)}, and the answer is {_shape(given)}."
-
-        def near(value: Any, slack: float = 1.0) -> bool:
-            return _close(given, numbers(value), slack * self.relative, slack * self.absolute)
-
-        if near(right):
+        tolerance = Tolerance(self.relative, self.absolute)
+        if tolerance.near(given, right):
             return None
+        if given.shape != right.shape:
+            wanted = f"This exercise wants {shape(right)}, and the answer is {shape(given)}."
+            return diagnose([given], [right], tolerance) or wanted
+        gap, room, errors = abs(given - right), tolerance.room(right), _errors(answer, given)
+        if (gap <= np.maximum(room, 3 * errors)).all():
+            cure = "Use more paths." if self.simulated else "Work it out, or use more paths."
+            return f"Your sampling error is too large for the accuracy asked for. {cure}"
         for message, wrong in self.wrong_answers().items():
-            if near(wrong):
+            if tolerance.near(given, numbers(wrong)):
                 return message
-        if near(-right):
-            return "Look again at the sign."
-        if near(right, slack=3):
-            return "Close, but not close enough. Keep more digits, or use more paths."
-        return "That is not the value."
+        slip = diagnose([given], [right], tolerance)
+        if errors.any():
+            return slip or "That is further off than its sampling error explains. Check the set-up."
+        if self.simulated and (gap <= 1.5 * room).all():
+            close = "Close. If you ran fewer paths than the question asks for, use more paths."
+        elif not self.simulated and (gap <= 3 * room).all():
+            close = "Close, but not close enough. Keep more digits, and look for a small term."
+        else:
+            return slip or f'That is not the value. For a nudge, try el.hint("{self.id}").'
+        return slip or close
 
     def wrong_answers(self) -> dict[str, Any]:
         return {message: value() for message, value in self.mistakes.items()}
@@ -90,47 +114,47 @@ class Formula(Exercise):
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def fault(self, answer: Any) -> str | None:
-        given = self._sample(answer)
-        for message, text in [(None, self.value), *self.mistakes.items()]:
-            if _close(given, self._sample(text), 1e-6, 1e-12):
+        given, right = self._sample(answer), self._sample(self.value)
+        tolerance = Tolerance(1e-6, 1e-12)
+        if tolerance.near(given, right):
+            return None
+        for message, text in self.mistakes.items():
+            if tolerance.near(given, self._sample(text)):
                 return message
-        if _close(-given, self._sample(self.value), 1e-6, 1e-12):
-            return "Look again at the sign."
-        return "That is a different formula. Try it on a case whose answer you know."
+        if Tolerance(0.005, 0).near(given, right):
+            return "Very close. Is a constant rounded? Write it exactly, as in sqrt(2) or 1/3."
+        different = "That is a different formula. Try it on a case whose answer you know."
+        return diagnose(list(given), list(right), tolerance) or different
 
     def wrong_answers(self) -> dict[str, Any]:
         return dict(self.mistakes)
 
-    def _sample(self, formula: Any) -> Array:
-        if isinstance(formula, str):
-            formula = parse(unicodedata.normalize("NFKC", _with_carets(formula)), "your formula")
-        elif not isinstance(formula, sp.Expr):
-            raise EpilabError("This exercise wants a formula, as text such as 'a/b' or in SymPy.")
-        spellings = {_plain(text): name for name in self.names for text in (symbol(name), name)}
-        for free in formula.free_symbols:
-            if _plain(str(free)) not in spellings:
-                raise unknown("name here called", str(free), self.names)
+    def _sample(self, answer: Any) -> Array:
+        expression = formula(answer, self.names)
         rng, values = np.random.default_rng(0), []
         for _ in range(8):
             point = {name: rng.uniform(*self.ranges.get(name, (0.2, 0.9))) for name in self.names}
-            known = {free: point[spellings[_plain(str(free))]] for free in formula.free_symbols}
-            value = formula.evalf(subs=known)
+            value = expression.evalf(subs={sp.Symbol(name): x for name, x in point.items()})
             values.append(float(value) if value.is_Number else np.nan)
         return np.array(values)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Choice(Exercise):
-    """One of a few `options`. Each maps to what is wrong with it, and the right one to None."""
+    """One of a few `options`. Each maps to what is wrong with it, and the right one to None.
+
+    `words` are the options as the sheet puts them, in order. A student may answer with those.
+    """
 
     options: Mapping[str, str | None]
+    words: Sequence[str] = ()
 
     def fault(self, answer: Any) -> str | None:
-        chosen = str(answer).strip(" ().").casefold()
-        for option, message in self.options.items():
-            if option.casefold() == chosen:
-                return message
-        return f"Answer with one of {', '.join(map(repr, self.options))}."
+        words = self.words or [""] * len(self.options)
+        chosen = option(answer, dict(zip(self.options, words, strict=True)))
+        if chosen is None:
+            return f"Answer with one of {', '.join(map(repr, self.options))}."
+        return self.options[chosen]
 
     def wrong_answers(self) -> dict[str, Any]:
         return {message: option for option, message in self.options.items() if message}
@@ -149,32 +173,40 @@ class Function(Exercise):
     def fault(self, answer: Any) -> str | None:
         if not callable(answer):
             return "This exercise wants the function itself: give its name, without brackets."
-        cases = self.cases()
+        cases, tolerance = self.cases(), Tolerance(self.relative, self.absolute)
+        right = [numbers(self.value(*copy.deepcopy(case))) for case in cases]
 
         def results(function: Callable[..., Any]) -> list[Array]:
-            return [numbers(call(function, *copy.deepcopy(case))) for case in cases]
-
-        def agreement(function: Callable[..., Any]) -> list[bool]:
-            pairs = zip(given, results(function), strict=True)
-            return [_close(a, b, self.relative, self.absolute) for a, b in pairs]
+            found: list[Array] = []
+            for case, wanted in zip(cases, right, strict=True):
+                try:
+                    result = call(function, *copy.deepcopy(case))
+                    if isinstance(result, Estimate) and wanted.shape == (2,):
+                        result = result.value, result.stderr
+                    found.append(numbers(result))
+                except (Blank, EpilabError) as error:
+                    if isinstance(error, Blank) and not found:
+                        raise
+                    cause = str(error) or "Your function returned nothing."
+                    raise EpilabError(f"{cause}\n{_input(function, case)}") from None
+            return found
 
         given = results(answer)
-        passed = agreement(self.value)
-        if all(passed):
+        failed = [n for n in range(len(cases)) if not tolerance.near(given[n], right[n])]
+        if not failed:
             return None
         for message, wrong in self.mistakes.items():
-            if all(agreement(wrong)):
+            if all(map(tolerance.near, given, results(wrong))):
                 return message
-        first = passed.index(False)
-        mine, right = given[first], results(self.value)[first]
-        if mine.shape != right.shape:
-            return f"The function should return {_shape(right)}, and returned {_shape(mine)}."
-        with np.printoptions(threshold=6, edgeitems=2, precision=4):
-            arguments = ", ".join(f"{value!s:.60}" for value in cases[first])
-            return (
-                f"It is right on {sum(passed)} of {len(passed)} inputs. "
-                f"For ({arguments}) it should not return {mine}."
-            )
+        n = min(failed, key=lambda n: len(_input(answer, cases[n])))
+        if given[n].shape != right[n].shape:
+            found = f"It should return {shape(right[n])}, and returned {shape(given[n])}."
+        else:
+            count = f"It is right on {len(cases) - len(failed)} of {len(cases)} inputs."
+            with np.printoptions(precision=7, suppress=True):
+                found = f"{count} On this one it should not return {given[n]}."
+        lines = [diagnose(given, right, tolerance), found, _input(answer, cases[n])]
+        return "\n".join(filter(None, lines))
 
     def wrong_answers(self) -> dict[str, Any]:
         return dict(self.mistakes)
@@ -197,66 +229,26 @@ class Judged(Exercise):
         return {message: value() for message, value in self.mistakes.items()}
 
 
-def is_blank(answer: Any) -> bool:
-    """Whether this is what an untouched sheet gives: `...`, None, or a collection of them."""
-    if isinstance(answer, Mapping | list | tuple):
-        return all(map(is_blank, answer.values() if isinstance(answer, Mapping) else answer))
-    return answer is None or answer is ... or (isinstance(answer, str) and not answer.strip(" ."))
+def _errors(answer: Any, given: Array) -> Array:
+    """The standard error that came with each number of an answer, or 0."""
+    entries = np.array(answer, dtype=object).ravel()
+    errors = [each.stderr if isinstance(each, Estimate) else 0.0 for each in entries]
+    return np.reshape(errors, given.shape) if len(errors) == given.size else np.zeros(given.shape)
 
 
-def call(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a student's function, turning its failures into feedback."""
-    try:
-        result = function(*arguments)
-    except NotImplementedError:
-        raise Blank from None
-    except (Exception, SystemExit) as error:
-        raise EpilabError(f"Your function raised {type(error).__name__}: {error!s:.300}") from None
-    if is_blank(result):
-        raise Blank
-    return result
+def _input(function: Callable[..., Any], case: tuple[Any, ...]) -> str:
+    """A function's arguments in full, as lines to paste, under its own names for them."""
+    named = {f"argument{n}": value for n, value in enumerate(case, 1)}
+    with suppress(TypeError, ValueError):
+        bound = inspect.signature(function).bind(*case).arguments
+        if len(bound) == len(case) and not any(isinstance(x, tuple) for x in bound.values()):
+            named = bound
+    return "The input was:" + "".join(f"\n{name} = {_code(x)}" for name, x in named.items())
 
 
-def numbers(answer: Any) -> Array:
-    """An answer as an array of floats. One number, however it is wrapped, has no dimensions."""
-    if isinstance(answer, str):
-        answer = parse(answer, "your answer")
-    try:
-        if np.asarray(answer).dtype.kind in "bc":
-            raise TypeError
-        values = np.array(answer.tolist() if isinstance(answer, sp.MatrixBase) else answer, float)
-    except (TypeError, ValueError, OverflowError):
-        raise EpilabError(f"Expected real numbers here, not {answer!r:.80}.") from None
-    if np.isnan(values).any():
-        raise EpilabError("The answer holds NaN, or a value is missing.")
-    return values.squeeze()
-
-
-def named_numbers(answer: Any, *names: str) -> list[float]:
-    """The values of an answer that is a dictionary with one number for each name."""
-    if not isinstance(answer, Mapping) or set(answer) != set(names):
-        raise EpilabError(f"Give a dictionary with {' and '.join(map(repr, names))}.")
-    values = [numbers(answer[name]) for name in names]
-    if any(value.ndim for value in values):
-        raise EpilabError("Give one number for each.")
-    return [float(value) for value in values]
-
-
-def _close(given: Array, right: Array, relative: float, absolute: float) -> bool:
-    return given.shape == right.shape and np.allclose(given, right, relative, absolute)
-
-
-def _shape(values: Array) -> str:
-    if values.ndim < 2:
-        return f"{values.size} numbers" if values.ndim else "one number"
-    return "an array of " + " by ".join(map(str, values.shape))
-
-
-def _with_carets(text: str) -> str:
-    return re.sub("[²³]", lambda match: f"^{unicodedata.digit(match[0])}", text)
-
-
-def _plain(name: str) -> str:
-    """One spelling for λ₂, λ2 and λ_2, and one for lambda2, lambda_2 and SymPy's lamda2."""
-    name = unicodedata.normalize("NFKC", name).replace("_", "")
-    return name.replace("amda", "ambda").replace("varepsilon", "eps").replace("epsilon", "eps")
+def _code(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {_code(x)}" for key, x in value.items()) + "}"
+    if isinstance(value, np.ndarray):
+        return f"np.array({value.tolist()})"
+    return repr(value.item() if isinstance(value, np.generic) else value)

@@ -5,15 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from epilab.course.exercise import (
-    Choice,
-    Exercise,
-    Formula,
-    Function,
-    Judged,
-    Number,
-    named_numbers,
-)
+from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number
+from epilab.course.reading import exceeds, named_numbers
 from epilab.model.numeric import Array
 from epilab.papers import caraballo
 from epilab.simulation.simulate import simulate
@@ -59,11 +52,11 @@ def _judge_plan(plan: Any) -> str | None:
     if not (0.05 <= rho1 <= 0.8 and 0.2 <= rho2 <= 0.8):
         return "A campaign can only raise a share, and only as far as 0.8."
     cost = 10 * (rho1 - 0.05 + rho2 - 0.2)
-    if cost > 9.4 + 1e-9:
+    if exceeds(cost, 9.4):
         return f"That costs {cost:.3g}, which is over the budget. Is an even split the best?"
     scenario = _MAHARASHTRA.replace(params={"rho1": rho1, "rho2": rho2})
     number = caraballo.extinction_number(scenario)
-    if number < 1:  # no plan within the budget lowers β̃ enough to break the second condition
+    if exceeds(1, number):  # no plan within the budget breaks the second condition
         return None
     if invasion_rate(scenario).value < 0:
         return f"r is negative, but Rᵉ is {number:.4f}. That is the gap, where no theorem applies."
@@ -73,6 +66,11 @@ def _judge_plan(plan: Any) -> str | None:
 exercises: list[Exercise] = [
     Choice(
         id="caraballo-1",
+        words=[
+            "the invasion rate stays the same, but E settles higher",
+            "the invasion rate rises, and E settles higher",
+            "the invasion rate stays the same, and so does the level of E",
+        ],
         options={
             "a": None,
             "b": "Does b₁ appear in (A)? Read the invasion rate as you move the slider.",
@@ -174,6 +172,7 @@ exercises: list[Exercise] = [
         value=_chance,
         relative=0,
         absolute=0.055,  # over five standard errors of a share of 2000 paths
+        simulated=True,
         mistakes={
             "That looks like the chance with white noise alone. Keep the jumps.": lambda: _chance(
                 jumps=False

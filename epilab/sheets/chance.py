@@ -8,15 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
-from epilab.course.exercise import (
-    Choice,
-    Exercise,
-    Formula,
-    Function,
-    Judged,
-    Number,
-    named_numbers,
-)
+from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number
+from epilab.course.reading import exceeds, named_numbers
 from epilab.model.numeric import Array
 
 _PEOPLE, _BETA, _GAMMA, _OMEGA = 100, 0.4, 0.2, 0.04  # the sheet's village
@@ -63,7 +56,7 @@ def _judge_plan(plan: Any) -> str | None:
     beta, days = named_numbers(plan, "beta", "days")
     if not (0 < beta <= _BETA and 0 < days <= _LONGEST):
         return "A lockdown has a β above 0 and at most 0.4, and lasts for up to 50 days."
-    if days * _BETA / beta > _BUDGET + 1e-9:
+    if exceeds(days * _BETA / beta, _BUDGET):
         return "That is over the budget. A strict lockdown is dear, and so is a long one."
     chance = _chance_free(beta, 20, days)
     if chance < 0.88:  # four standard errors of 4000 paths below the target
@@ -77,6 +70,7 @@ def _judge_plan(plan: Any) -> str | None:
 exercises: list[Exercise] = [
     Choice(
         id="chance-1",
+        words=["much smaller", "about the same", "much larger"],
         options={
             "a": "The first few cases cannot tell how large the town is. Try S = 2000.",
             "b": None,
@@ -172,6 +166,7 @@ exercises: list[Exercise] = [
         value=lambda: _chance_free(_BETA, 3, 60),
         relative=0,
         absolute=0.035,  # over four standard errors of 4000 paths
+        simulated=True,
         mistakes={
             "That counts only early fizzling. The disease can also be lost later.": lambda: 0.5**3,
             "The equations never reach zero. Use whole people.": lambda: 0,

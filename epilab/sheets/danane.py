@@ -5,15 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from epilab.course.exercise import (
-    Choice,
-    Exercise,
-    Formula,
-    Function,
-    Judged,
-    Number,
-    named_numbers,
-)
+from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number
+from epilab.course.reading import exceeds, named_numbers
 from epilab.model.numeric import Array
 
 _BIRTHS, _ZETA, _BETA, _NU, _KAPPA, _D = 100, 0.1, 0.0008, 0.2, 0.2, 0.05
@@ -52,9 +45,9 @@ def _judge_plan(plan: Any) -> str | None:
     nu, q = named_numbers(plan, "nu", "q")
     if not (nu >= _NU and 0 <= q <= 0.5):
         return "Tracing can only raise ν from 0.2, and q must lie between 0 and 0.5."
-    if (nu - _NU) + 10 * (0.5 - q) > 4.3 + 1e-9:
+    if exceeds((nu - _NU) + 10 * (0.5 - q), 4.3):
         return "That is over the budget. Each measure is worth more when you have the other."
-    if _next_generation(*_matrices(_INFECTING, q, _ZETA, nu, _KAPPA, _D))[0, 0] <= 0.95 + 1e-9:
+    if not exceeds(_next_generation(*_matrices(_INFECTING, q, _ZETA, nu, _KAPPA, _D))[0, 0], 0.95):
         return None
     if _INFECTING / (_ZETA + nu) <= 0.95:
         return "That would do by (A), but here the isolated infect people too."
@@ -64,6 +57,7 @@ def _judge_plan(plan: Any) -> str | None:
 exercises: list[Exercise] = [
     Choice(
         id="danane-1",
+        words=["more slowly, or even rise", "at the same rate", "faster"],
         options={
             "a": "S does have high spells. But what happens to its average over a long time?",
             "b": None,
@@ -165,6 +159,7 @@ exercises: list[Exercise] = [
         id="danane-6",
         value=_averages,
         relative=0.06,  # over five standard errors of 1000 paths
+        simulated=True,
         mistakes={
             "That is the endemic state without noise.": lambda: _averages(0),
             "One kind of noise seems to be missing. The town has white noise and jumps.": lambda: (

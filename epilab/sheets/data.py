@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number, numbers
+from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number
+from epilab.course.reading import unordered_numbers
 from epilab.model.numeric import Array
 from epilab.papers import kareem
 
@@ -40,7 +41,7 @@ def _iraq() -> Array:
 
 
 def _judge_survey(plan: Any) -> str | None:
-    days = numbers(plan)
+    days = np.array(unordered_numbers(plan))
     if days.shape != (8,) or len(set(days) & set(range(40))) != 8:
         return "Give a list of 8 different whole days, from 0 to 39."
     if ((days >= 15) & (days <= 24)).sum() < 2:
@@ -54,6 +55,11 @@ def _judge_survey(plan: Any) -> str | None:
 exercises: list[Exercise] = [
     Choice(
         id="data-1",
+        words=[
+            "start where it did, and climb much faster",
+            "stay nearly flat, but lie higher",
+            "not move",
+        ],
         options={
             "a": "The slope is set by β - γ. Has that changed?",
             "b": None,

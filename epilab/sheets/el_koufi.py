@@ -7,15 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from epilab.course.exercise import (
-    Choice,
-    Exercise,
-    Formula,
-    Function,
-    Judged,
-    Number,
-    named_numbers,
-)
+from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number
+from epilab.course.reading import exceeds, named_numbers
 from epilab.model.numeric import Array
 from epilab.papers import el_koufi
 from epilab.simulation.simulate import simulate
@@ -74,13 +67,13 @@ def _overflows() -> Array:
 def _judge_plan(plan: Any) -> str | None:
     beta1, tau2 = named_numbers(plan, "beta1", "tau2")
     cut, rise = _SAUDI.params["beta1"] - beta1, tau2 - _SAUDI.params["tau2"]
-    if min(beta1, cut, rise) < 0:
+    if beta1 < 0 or exceeds(0, min(cut, rise)):
         return "Masks can only lower β₁, as far as 0, and isolation can only raise τ₂."
     cost = cut / 0.05 + rise / 0.2
-    if cost > 5 + 1e-9:
+    if exceeds(cost, 5):
         return f"That costs {cost:.3g}, which is over the budget."
     reached = r0(_SAUDI.replace(params={"beta1": beta1, "tau2": tau2}))
-    if reached > 0.9:
+    if exceeds(reached, 0.9):
         return (
             f"That is within the budget, but R₀ is still {reached:.4f}. "
             "What did the last unit spent on each measure buy?"
@@ -91,6 +84,11 @@ def _judge_plan(plan: Any) -> str | None:
 exercises: list[Exercise] = [
     Choice(
         id="el_koufi-1",
+        words=[
+            "R₀ rises markedly, and the wave is higher",
+            "R₀ hardly moves, but the wave is higher",
+            "R₀ hardly moves, and the wave is no higher",
+        ],
         options={
             "a": "Does a shorter wait in E change how many people a case infects? Watch R₀.",
             "b": None,
@@ -222,6 +220,7 @@ exercises: list[Exercise] = [
         value=lambda: _overflows().any(axis=1).mean(),
         relative=0,
         absolute=0.055,  # five standard errors of a share of 2000 paths
+        simulated=True,
         mistakes={
             "That looks like the chance on one day. The paths peak on different days.": lambda: (
                 _overflows().mean(axis=0).max()

@@ -4,15 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from epilab.course.exercise import (
-    Choice,
-    Exercise,
-    Formula,
-    Function,
-    Judged,
-    Number,
-    named_numbers,
-)
+from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number
+from epilab.course.reading import exceeds, named_numbers
 from epilab.model.numeric import Array
 from epilab.papers import kareem
 from epilab.theory.invasion import invasion_rate
@@ -39,7 +32,7 @@ def _estimate(
 def _records() -> list[tuple[Array, float, float]]:
     rng = np.random.default_rng(0)
     shapes = [(6, 1.0, 1000.0), (12, 0.25, 500.0), (40, 7.0, 2000.0)]
-    return [(rng.uniform(0.2, 0.6, points) * n, dt, n) for points, dt, n in shapes]
+    return [(np.round(rng.uniform(0.2, 0.6, points) * n), dt, n) for points, dt, n in shapes]
 
 
 def _exponent(sigma: float = 1e-5) -> float:
@@ -61,12 +54,12 @@ def _judge_plan(plan: Any) -> str | None:
     c, k = named_numbers(plan, "c", "k")
     if not (0 <= c <= 1 and _K <= k <= 0.3):
         return "c lies between 0 and 1, and treatment can raise k only as far as 0.3."
-    if 10 * (1 - c) + 20 * (k - _K) > 4.4 + 1e-9:
+    if exceeds(10 * (1 - c) + 20 * (k - _K), 4.4):
         return "That is over the budget. Which measure lowers r more for its cost?"
 
     def enough(sigma: float) -> bool:
         scenario = _VILLAGE.replace(params={"a": c * _A, "k": k, "sigma": sigma})
-        return invasion_rate(scenario).value <= -0.02 + 1e-9
+        return not exceeds(invasion_rate(scenario).value, -0.02)
 
     if enough(c * _SIGMA):
         return None
@@ -78,6 +71,11 @@ def _judge_plan(plan: Any) -> str | None:
 exercises: list[Exercise] = [
     Choice(
         id="kareem-1",
+        words=[
+            "rises for ever too",
+            "rises and then levels off",
+            "rises, and then falls below zero",
+        ],
         options={
             "a": "That is true of R₀. Does N appear anywhere else in (B)?",
             "b": "It would, if the drag kept pace with aN and no more. Take N to 90,000.",
@@ -172,6 +170,7 @@ exercises: list[Exercise] = [
         value=_long_run_mean,
         relative=0,
         absolute=8,  # over five standard errors of 2000 paths
+        simulated=True,
         mistakes={
             "That is the level without noise.": lambda: _N - _K / _A,
             "Too low. Does your average include the climb from one case?": _mean_with_climb,

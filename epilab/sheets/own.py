@@ -5,17 +5,10 @@ from typing import Any
 
 import sympy as sp
 
-from epilab.course.exercise import (
-    Choice,
-    Exercise,
-    Formula,
-    Function,
-    Judged,
-    Number,
-    named_numbers,
-)
+from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number
+from epilab.course.reading import exceeds, meanings, named_numbers
 from epilab.errors import EpilabError
-from epilab.model.from_text import from_text
+from epilab.model.draft import Draft
 from epilab.model.model import Model
 from epilab.model.noise import WhiteNoise
 from epilab.model.scenario import Scenario
@@ -35,6 +28,7 @@ _CARRIERS = [
     "I -> S: (1 - p)*gamma*I",
     "C -> S: delta*C",
 ]
+_NAMES = ("mu", "beta", "gamma", "theta", "omega", "q", "p", "delta", "sigma")
 _SHAKEN = WhiteNoise({"S -> I": "sigma*S*I"})
 
 
@@ -58,15 +52,27 @@ def _at_birth(p: float, *case: float) -> tuple[float, float]:
 def _declared(answer: Any, compartments: str, parameters: str) -> Model:
     """The student's model, which must use the exercise's names."""
     if isinstance(answer, str):
-        answer = from_text(answer)
+        answer = Draft(answer).model(Model)
+    elif isinstance(answer, list) and all(isinstance(flow, str) for flow in answer):
+        answer = Model(answer)
     model = answer.model if isinstance(answer, Scenario) else answer
     if not isinstance(model, Model):
         raise EpilabError("Give an el.Model, a scenario, or the text from a box.")
     if set(model.compartments) != set(compartments):
         raise EpilabError(f"The compartments should be {', '.join(compartments)}.")
-    if strange := [name for name in model.parameters if name not in parameters.split()]:
+    meant = meanings(model.parameters, _NAMES)
+    if strange := [name for name in meant if meant[name] not in parameters.split()]:
         raise EpilabError(f"There is no {strange[0]} here. Use {', '.join(parameters.split())}.")
     return model
+
+
+def _vanishes(expression: sp.Expr, model: Model) -> bool:
+    """Whether this is zero in a town of size 1, with β and beta as one name."""
+    meant = meanings(model.parameters, _NAMES)
+    first, *others = map(sp.Symbol, model.compartments)
+    same = {sp.Symbol(name): sp.Symbol(meant[name]) for name in meant}
+    exact = sp.nsimplify(expression, rational=True)
+    return bool(sp.cancel(exact.xreplace({**same, first: 1 - sum(others)})) == 0)
 
 
 def _differing(model: Model, flows: list[str]) -> list[str]:
@@ -74,7 +80,7 @@ def _differing(model: Model, flows: list[str]) -> list[str]:
     right = Model(flows)
     mine = dict(zip(model.compartments, model.drift, strict=True))
     pairs = zip(right.compartments, right.drift, strict=True)
-    return [name for name, drift in pairs if sp.cancel(mine[name] - drift) != 0]
+    return [name for name, drift in pairs if not _vanishes(mine[name] - drift, model)]
 
 
 def _judge_repair(answer: Any) -> str | None:
@@ -82,17 +88,20 @@ def _judge_repair(answer: Any) -> str | None:
     for flow in model.transfers:
         if flow.source and not flow.vanishes_with(flow.source):
             return f"Positivity: the flow {flow.name} goes on when {flow.source} is empty."
-    total = sum(map(sp.Symbol, model.compartments))
-    if sp.cancel(sum(model.drift) - sp.Symbol("mu") * (1 - total)) != 0:
-        return "Conservation: the equations do not add up to μ(1 - N). Does everybody die?"
+    if not _vanishes(sum(model.drift), model):
+        return "Conservation: the town does not stay at size 1. Does everybody die?"
     if wrong := _differing(model, _SIRV):
         return f"It is positive and adds up, but read the story again for {' and '.join(wrong)}."
+    if set(model.infected) - {"I"}:
+        return "The flows are right. But who carries the infection? Name only them as infected."
+    if model.drivers:
+        return "The flows are right, but this story has no noise."
     return None
 
 
 def _judge_carriers(answer: Any) -> str | None:
     model = _declared(answer, "SIC", "beta q p gamma delta sigma")
-    if sp.cancel(sum(model.drift)) != 0:
+    if not _vanishes(sum(model.drift), model):
         return "Nobody is born or dies here, so every flow needs both of its ends."
     if wrong := _differing(model, _CARRIERS):
         return f"The flows do not yet match the story. Look at those of {' and '.join(wrong)}."
@@ -100,10 +109,13 @@ def _judge_carriers(answer: Any) -> str | None:
         return "The flows are right. But who carries the infection? Name them all as infected."
     if len(model.drivers) != 1 or model.drivers[0].measure:
         return "The flows are right. Now give it one source of white noise, and no jumps."
+    if model.drivers[0].stratonovich:
+        return "The flows are right. But the noise is Itô's, and Stratonovich's adds a drift."
     sizes = dict(zip(model.compartments, model.net(model.drivers[0].terms), strict=True))
-    if sp.cancel(sum(sizes.values())) != 0:
+    if not _vanishes(sum(sizes.values()), model):
         return "Your noise creates and destroys people. Put it on a flow."
-    if sizes["C"] != 0 or sp.cancel(sizes["I"] ** 2 - sp.prod(sp.symbols("sigma S I")) ** 2) != 0:
+    excess = sizes["I"] ** 2 - sp.prod(sp.symbols("sigma S I")) ** 2
+    if sizes["C"] != 0 or not _vanishes(excess, model):
         return "The noise should move σSI dB people between S and I."
     return None
 
@@ -114,11 +126,11 @@ def _judge_plan(plan: Any) -> str | None:
         return "Keep θ between 0 and 1, and γ between 0.19 and 1."
     values = {"mu": 0.01, "beta": 0.8, "omega": 0.01, "sigma": 0.6, "theta": theta, "gamma": gamma}
     town = Scenario(Model(_SIRV, {}, ["I"], [_SHAKEN]), values, {"S": 0.99, "I": 0.01}, 100)
-    if 100 * theta + 10 * (gamma - 0.19) > 4.2 + 1e-9:
+    if exceeds(100 * theta + 10 * (gamma - 0.19), 4.2):
         return "That is over the budget. Each further dose does less than the last: try a mixture."
-    if invasion_rate(town).value >= 0:
+    if not exceeds(0, invasion_rate(town).value):
         return "That is within the budget, but a rare infection still grows."
-    if invasion_rate(town.without_noise()).value >= 0:
+    if not exceeds(0, invasion_rate(town.without_noise()).value):
         return "That works only thanks to the noise. Without its drag the infection would grow."
     return None
 
@@ -130,6 +142,11 @@ def _carriers(**changes: Any) -> Model:
 exercises: list[Exercise] = [
     Choice(
         id="own-1",
+        words=[
+            "fall all the way",
+            "stay as it is until R₀ reaches 1",
+            "first rise, so far that the disease can return, and then fall",
+        ],
         options={
             "a": "That is true without noise. Set p = 0.4, and read the invasion rate.",
             "b": "R0 does fall. But the drag, σ²S²/2, depends on S too.",
@@ -190,6 +207,8 @@ exercises: list[Exercise] = [
         judge=_judge_repair,
         mistakes={
             "Positivity": lambda: Model([flow.replace("omega*V", "omega*S") for flow in _SIRV]),
+            "who carries": lambda: Model(_SIRV, infected=["I", "V"]),
+            "no noise": lambda: Model(_SIRV, noise=[WhiteNoise({"I": "beta*I"})]),
             "Conservation": lambda: Model(_SIRV[:-1]),
             "again for S and V": lambda: Model(
                 [flow.replace("theta*S", "theta*S*I") for flow in _SIRV]

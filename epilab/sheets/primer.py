@@ -5,15 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from epilab.course.exercise import (
-    Choice,
-    Exercise,
-    Formula,
-    Function,
-    Judged,
-    Number,
-    named_numbers,
-)
+from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number
+from epilab.course.reading import exceeds, named_numbers
 from epilab.model.numeric import Array
 
 _SIZES = np.array([-0.5, 0.5, 1.5])
@@ -65,9 +58,9 @@ def _judge_plan(plan: Any) -> str | None:
     share, rate = named_numbers(plan, "share", "rate")
     if not (0 <= share < 1 and rate >= 0):
         return "The share must be at least 0 and below 1, and the rate cannot be negative."
-    if rate / (1 - share) > 0.53 + 1e-9:
+    if exceeds(rate / (1 - share), 0.53):
         return "That is over the budget. Which share lowers ln I most for its cost?"
-    if 0.17 + rate * math.log1p(-share) > -0.02 + 1e-9:
+    if exceeds(0.17 + rate * math.log1p(-share), -0.02):
         return "That is within the budget, but r is not yet down to -0.02."
     return None
 
@@ -75,6 +68,7 @@ def _judge_plan(plan: Any) -> str | None:
 exercises: list[Exercise] = [
     Choice(
         id="primer-1",
+        words=["the same σ", "twice the σ", "four times the σ"],
         options={
             "a": "The drag has more growth to cancel now. Try σ = 0.32 with β = 0.4.",
             "b": None,
@@ -156,6 +150,12 @@ exercises: list[Exercise] = [
     ),
     Choice(
         id="primer-5",
+        words=[
+            "There are too few paths",
+            "The drift lacks the drag σ²/2",
+            "The kicks have the wrong size",
+            "The step is too long",
+        ],
         options={
             "a": "More paths would shrink the standard error. How many of those is the gap?",
             "b": "That drag belongs to a step in ln I. This step is in I, and follows (B).",
@@ -172,6 +172,7 @@ exercises: list[Exercise] = [
         value=_chance,
         relative=0,
         absolute=0.025,  # five standard errors of 10,000 paths
+        simulated=True,
         mistakes={
             "Too many paths grow. Has your step in ln I lost Itô's drag?": lambda: _chance(drag=0),
             "Far too many paths grow. Are your jumps compensated?": lambda: _chance(

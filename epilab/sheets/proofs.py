@@ -94,6 +94,16 @@ exercises: list[Exercise] = [
     ),
     Choice(
         id="proofs-4",
+        words=[
+            (
+                "The coefficients are locally Lipschitz for I > 0, so there is one solution "
+                "until I reaches 0 or explodes"
+            ),
+            r"V = I + 1/I is infinite at both edges. Let \tau_n be the first time that V \ge n",
+            r"Until \tau_n, we have LV = -I + 1/I + 1/I^2 \le cV, with c = 1 + n",
+            r"So \mathbb P(\tau_n \le T) \le 2e^{cT}/n",
+            r"Let n \to \infty. Then \mathbb P(\tau_\infty \le T) = 0",
+        ],
         options={
             "a": "The slope of √I is bounded on any interval that keeps away from 0. That will do.",
             "b": "V is infinite at 0 and at infinity, and τₙ needs no sight of the future.",

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epilab.course.exercise import Exercise, Formula, Judged, named_numbers
+from epilab.course.exercise import Exercise, Formula, Judged
+from epilab.course.reading import meanings, named_numbers
 from epilab.errors import EpilabError, unknown
 from epilab.model.expression import parse
 from epilab.model.model import Model
 from epilab.model.scenario import Scenario
-from epilab.model.typeset import symbol
 from epilab.theory.invasion import invasion_rate
 
 _HAIR = 1e-6  # a number this near to its threshold, in proportion, is too close to call
@@ -61,23 +61,25 @@ class Abstract:
 
     def _read(self, answer: Any) -> dict[str, float]:
         """The abstract's values with the student's changes. A scenario gives its values alone."""
-        names = {spelling: name for name in self.values for spelling in _spellings(name)}
         if isinstance(answer, Scenario):
             if answer.regimes or answer.at(time=0) is not answer:
                 raise EpilabError("The claim is for constant values, with no schedule or regimes.")
-            answer = {name: value for name, value in answer.params.items() if name in names}
-            if missing := set(self.values) - {names[name] for name in answer}:
+            meant = meanings(answer.params, self.values)
+            answer = {
+                meant[key]: x for key, x in answer.params.items() if meant[key] in self.values
+            }
+            if missing := set(self.values) - set(answer):
                 raise EpilabError(
                     f"Your scenario has no value for {', '.join(sorted(missing))}. "
                     "Is it this abstract's model, with the same names?"
                 )
         if not isinstance(answer, Mapping):
             raise EpilabError('Give a dictionary of values, a scenario, or the word "sound".')
-        for name in answer:
-            if name not in names:
-                raise unknown("parameter here called", str(name), list(self.values))
-        changes = zip(answer, named_numbers(answer, *answer), strict=True)
-        values = {**self.values, **{names[name]: value for name, value in changes}}
+        names = list(meanings(answer, self.values).values())
+        for name in names:
+            if name not in self.values:
+                raise unknown("parameter here called", name, list(self.values))
+        values = {**self.values, **dict(zip(names, named_numbers(answer, *names), strict=True))}
         for name, value in values.items():
             if not 0 <= value <= _LARGEST:
                 raise EpilabError(f"Keep {name} between 0 and a million.")
@@ -86,11 +88,6 @@ class Abstract:
         if values.get("q", 0) >= 1:
             raise EpilabError("A jump cannot take every case: keep q below 1.")
         return values
-
-
-def _spellings(name: str) -> set[str]:
-    """sigma1, σ₁ and σ1."""
-    return {name, symbol(name), symbol(name).translate(str.maketrans("₁₂", "12"))}
 
 
 ABSTRACTS = {
@@ -148,6 +145,8 @@ _FAULTS = {"A": "sufficient", "B": "compensator", "C": "none", "D": "one path", 
 
 
 def _judge_faults(answer: Any) -> str | None:
+    if isinstance(answer, Mapping) and len(answer) == len(_FAULTS):
+        answer = {str(letter).upper(): word for letter, word in answer.items()}
     if not isinstance(answer, Mapping) or set(answer) != set(_FAULTS):
         return 'Give a dictionary with the keys "A" to "E".'
     words = {letter: str(word).strip().casefold() for letter, word in answer.items()}

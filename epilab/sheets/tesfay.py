@@ -5,15 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from epilab.course.exercise import (
-    Choice,
-    Exercise,
-    Formula,
-    Function,
-    Judged,
-    Number,
-    named_numbers,
-)
+from epilab.course.exercise import Choice, Exercise, Formula, Function, Judged, Number
+from epilab.course.reading import exceeds, named_numbers
 from epilab.model.numeric import Array
 from epilab.papers import tesfay
 from epilab.theory.invasion import invasion_rate
@@ -40,7 +33,10 @@ def _ensembles() -> list[tuple[Array, Array]]:
     rng = np.random.default_rng(0)
     shapes = [(0.0, 10.0, 4, 5), (20.0, 50.0, 7, 3), (1.0, 3.0, 30, 11)]
     return [
-        (np.linspace(start, end, points), rng.normal(-1, 2, (paths, points)).cumsum(axis=1))
+        (
+            np.linspace(start, end, points).round(2),
+            rng.normal(-1, 2, (paths, points)).cumsum(axis=1).round(2),
+        )
         for start, end, paths, points in shapes
     ]
 
@@ -55,10 +51,10 @@ def _judge_plan(plan: Any) -> str | None:
     if not (0 <= beta <= 0.6 and 0.2 <= gamma <= 0.3):
         return "Distancing can only lower β, and treatment can raise γ only as far as 0.3."
     scenario = _PERSISTENCE.replace(params={"beta": beta, "gamma": gamma})
-    if 10 * (0.6 - beta) + 5 * (gamma - 0.2) > 1.6 + 1e-9:
-        aim = " You need not take R0 below 1." if r0(scenario) < 1 + 1e-9 else ""
+    if exceeds(10 * (0.6 - beta) + 5 * (gamma - 0.2), 1.6):
+        aim = " You need not take R0 below 1." if not exceeds(r0(scenario), 1) else ""
         return f"That is over the budget.{aim} Which measure lowers r more for its cost?"
-    if invasion_rate(scenario).value > -0.02:
+    if exceeds(invasion_rate(scenario).value, -0.02):
         return "That is within the budget, but r is not yet down to -0.02."
     return None
 
@@ -66,6 +62,7 @@ def _judge_plan(plan: Any) -> str | None:
 exercises: list[Exercise] = [
     Choice(
         id="tesfay-1",
+        words=["grow faster", "grow at the same rate", "grow more slowly, or even die out"],
         options={
             "a": "Between jumps the compensator drains I. Try ε₂ = 0.6 and watch ln I.",
             "b": "That is true of the mean. The question is about a typical path.",
