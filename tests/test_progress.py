@@ -117,6 +117,8 @@ def test_a_worked_solution_is_not_the_learners_work(file):
         "import epilab as el",
         "### BEGIN SOLUTION\nx = 'c'\n### END SOLUTION\nel.check('tesfay-1', x)",
         "el.check('data-1', 'b')",
+        "### BEGIN SOLUTION\nx = 'b'\n### END SOLUTION",
+        "el.check('primer-1', x)",
         "import os; os.makedirs('exercises/solutions'); os.chdir('exercises/solutions')",
         "el.check('chance-1', 'b')",
     ]

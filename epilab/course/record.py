@@ -14,6 +14,7 @@ import platformdirs
 from epilab.errors import EpilabError
 
 FORMAT = 1
+_MARKER = "### BEGIN SOLUTION"
 _PATIENCE = 2.0  # seconds to wait for another kernel
 
 # What this kernel has not yet managed to write, for each file, with the latest exercise last.
@@ -67,10 +68,13 @@ def recall() -> tuple[dict[str, str], str]:
 
 
 def _in_worked_solution() -> bool:
-    """Whether the running cell holds a worked solution, or its notebook lies among them."""
+    """Whether the answer comes from a worked solution, or its notebook lies among them."""
     cells = getattr(sys.modules.get("__main__"), "_ih", None)  # IPython's list of inputs
-    if isinstance(cells, list) and cells and "### BEGIN SOLUTION" in str(cells[-1]):
-        return True
+    if isinstance(cells, list) and len(cells) > 1:
+        before, running = map(str, cells[-2:])
+        # A check may have a cell of its own, below that of its answer.
+        if _MARKER in running or (_MARKER in before and "check(" not in before):
+            return True
     try:
         return Path.cwd().parts[-2:] == ("exercises", "solutions")
     except OSError:
