@@ -1,7 +1,9 @@
 """The explorer: controls for a scenario, with a picture and a verdict that follow them."""
 
 import html
+import os
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import ipywidgets as widgets
@@ -17,13 +19,14 @@ from epilab.plots.verdict import verdict
 from epilab.plots.views import panel_or_excuse
 from epilab.simulation.ensemble import Ensemble
 from epilab.simulation.simulate import METHODS, simulate
-from epilab.widgets import lifetime
+from epilab.widgets import lifetime, saved
 from epilab.widgets.controls import Controls
 from epilab.widgets.download import link
 from epilab.widgets.drawn import Drawn
 from epilab.widgets.live import HOW_TO_START, WAITING, updating
 from epilab.widgets.pin import Pin
 from epilab.widgets.ranges import Sliders
+from epilab.widgets.recording import Outcome, record
 from epilab.widgets.settings import settings
 from epilab.widgets.show_code import code_for
 from epilab.widgets.view_list import Choice, Views
@@ -133,6 +136,38 @@ class Explorer(Drawn):
         """The paths in the picture."""
         return self._current.study.run
 
+    def to_html(
+        self,
+        path: str | os.PathLike[str],
+        sliders: str | Sequence[str] | None = None,
+        *,
+        notches: int | Sequence[int] | None = None,
+        progress: bool = True,
+    ) -> Path:
+        """Record runs in one web page, whose sliders need no kernel and no network.
+
+        path: the file to write, such as "explorer.html". It is returned as a `Path`.
+        sliders: the names of one or two. By default they are the first two in view.
+        notches: how many values to record, as one number or one for each slider. The default is
+            21 and 5, or fewer if the file would pass 3 MB. There may be 500 runs in all.
+        progress: whether to show a progress bar.
+
+        The page opens on the current values, with the current views, seed and other settings.
+        """
+        file = saved.destination(path)
+        recording = record(self.controls, self._outcome, sliders, notches, progress)
+        saved.save(file, recording, self.controls.scenario().title, self.controls.seed)
+        return file
+
+    def _outcome(self, controls: Controls) -> Outcome:
+        """What the explorer would show with these controls."""
+        with updating() as raised:
+            scenario, views = controls.scenario(), controls.menu.choices()
+            _, study, cautions = self._simulate(scenario, controls)
+            panels = [panel_or_excuse(name, study, options) for name, options in views]
+            said, notes = verdict(study), self._read_note(scenario)
+        return Outcome(panels, said, [*dict.fromkeys([*said.caveats, *notes, *cautions, *raised])])
+
     def close(self) -> None:
         """Free the widgets. `scenario` and `run` remain."""
         self._pinned = None
@@ -163,7 +198,7 @@ class Explorer(Drawn):
     def _draw(self) -> None:
         with updating() as raised:
             scenario, views = self.controls.scenario(), self.controls.menu.choices()
-            inputs, study, cautions = self._simulate(scenario)
+            inputs, study, cautions = self._simulate(scenario, self.controls)
             panels = [panel_or_excuse(name, study, options) for name, options in views]
             self._fit_canvas(views)
             self._show(self._pinned.behind(panels, study, views) if self._pinned else panels)
@@ -174,11 +209,11 @@ class Explorer(Drawn):
             cautions += [words for words in raised if words not in cautions]
             self._write([*self._said.caveats, *notes], cautions)
 
-    def _simulate(self, scenario: Scenario) -> tuple[object, Study, list[str]]:
+    def _simulate(self, scenario: Scenario, controls: Controls) -> tuple[object, Study, list[str]]:
         """The inputs of a run, its study and its warnings. A change of view needs no new run."""
-        seed, method = self.controls.seed, self.controls.method
+        seed, method = controls.seed, controls.method
         random = scenario.drivers or scenario.regimes or method == "gillespie"
-        paths = self.controls.paths if random else 1
+        paths = controls.paths if random else 1
         inputs = (scenario, paths, seed, method)
         if self._shown and self._shown.inputs == inputs:
             return inputs, self._shown.study, self._shown.cautions
