@@ -69,6 +69,7 @@ def test_a_lesson_runs_from_the_copy(scripts, tmp_path):
         copied = {path.name for path in (course / name).iterdir()}
         assert copied == {path.name for path in (ROOT / name).glob("*.ipynb")}
     assert (course / "docs" / "models.md").is_file()
+    assert list(scripts.parent.glob("**/site-packages/epilab/py.typed"))
 
     lesson = course / "notebooks" / "00_start_here.ipynb"
     notebook = nbformat.read(lesson, 4)

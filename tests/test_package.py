@@ -1,0 +1,45 @@
+"""What the package declares agrees with what it imports, what is pinned and what is cited."""
+
+import ast
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import epilab as el
+
+ROOT = Path(__file__).parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+DECLARED = {r.name: r.specifier for r in map(Requirement, PROJECT["dependencies"])}
+
+
+def imported():
+    """The top-level name of everything that the package imports, in functions too."""
+    for path in (ROOT / "epilab").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                yield node.module.partition(".")[0]
+
+
+def test_the_dependencies_are_what_the_package_imports():
+    owners = packages_distributions()
+    modules = set(imported()) - sys.stdlib_module_names - {"epilab"}
+    needed = {canonicalize_name(owners.get(module, [module])[0]) for module in modules}
+    assert needed | {"ipykernel"} == set(DECLARED)  # the kernel runs the lessons
+
+
+def test_each_dependency_is_pinned_within_its_bounds():
+    lines = (ROOT / "requirements.txt").read_text(encoding="utf-8").splitlines()
+    pins = dict(line.split("==") for line in lines if "==" in line)
+    assert set(DECLARED) - set(pins) == set()
+    assert [name for name, bounds in DECLARED.items() if pins[name] not in bounds] == []
+
+
+def test_the_version_is_the_same_everywhere():
+    assert PROJECT["version"] == el.__version__
+    assert f"\nversion: {el.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
