@@ -12,11 +12,23 @@ from typing import Any
 
 
 class EpilabError(ValueError):
-    """Bad input. The message names the cause and, where there is one, the mend."""
+    """Bad input. The message names the cause and, where there is one, the mend.
+
+    >>> try:
+    ...     el.Schedule({})
+    ... except el.EpilabError:
+    ...     print("refused")
+    refused
+    """
 
 
 class EpilabWarning(UserWarning):
-    """A result that stands, but that needs care in the reading."""
+    r"""A result that stands, but that needs care in the reading.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=el.EpilabWarning):
+    ...     totals = el.read_cases(b"date,cases\n2020-03-01,5\n2020-03-02,8\n2020-03-04,9")
+    """
 
 
 def _plainly(message: Any, category: type[Warning], *place: Any, **line: Any) -> str:

@@ -59,11 +59,15 @@ class Feedback:
 
 @heard_by_nbgrader
 def check(id: str, answer: Any = ...) -> Feedback:  # noqa: A002
-    """Check an answer to an exercise, as in `el.check("kareem-1", 1.5)`.
+    """Check an answer to an exercise, and say what probably went wrong.
 
-    An answer may be a number, an array, a formula as text or SymPy, a choice or a function. The
-    feedback says what probably went wrong. A blank or broken answer never raises an error.
-    `el.progress()` shows what you have solved.
+    id: the exercise's name, as its sheet gives it.
+    answer: a number, an array, a formula as text or SymPy, a choice, a function or a model.
+
+    A blank or broken answer never raises an error. `el.progress()` shows what you have solved.
+
+    >>> el.check("tesfay-2", ...).status
+    'unanswered'
     """
     exercise = _find(id)
     try:
@@ -86,7 +90,14 @@ def check(id: str, answer: Any = ...) -> Feedback:  # noqa: A002
 
 
 def hint(id: str, step: int | None = None) -> Feedback:  # noqa: A002
-    """Hints for an exercise. Each call adds one more; `step` says how many to show."""
+    """Hints for an exercise. Each call adds one more.
+
+    id: the exercise's name, as its sheet gives it.
+    step: how many hints to show.
+
+    >>> el.hint("tesfay-2", step=1).status
+    'hint'
+    """
     hints = _find(id).hints
     _hints_seen[id] = _hints_seen[id] + 1 if step is None else whole(step, "step", 1)
     shown = hints[: _hints_seen[id]]

@@ -68,6 +68,9 @@ def progress() -> Progress:
 
     `el.check` keeps the record, in a small file on your computer. The environment variable
     EPILAB_PROGRESS names another file, or is "off" to keep none.
+
+    >>> el.progress().sheets["tesfay"]["tesfay-2"] in ("solved", "tried", "not tried")
+    True
     """
     states, warning = record.recall()
     sheets = {

@@ -1,5 +1,7 @@
 """One series of counts out of a file from a health agency."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import re
@@ -39,7 +41,7 @@ def read_cases(
     weeks: str | None = None,
     count_rows: bool = False,
 ) -> pd.Series:
-    """Read a CSV, TSV or xlsx file, long or wide, as a Series with the values as published.
+    r"""Read a CSV, TSV or xlsx file, long or wide, as a Series with the values as published.
 
     The index holds dates, with each week, month or year as its first day, or else day numbers.
 
@@ -58,6 +60,12 @@ def read_cases(
     An error says when a file leaves something open, and which argument settles it.
     Missing days and falling totals are not altered. They are reported in a warning, and in
     `.attrs["notes"]`.
+
+    >>> from pathlib import Path
+    >>> rows = ["date,place,cases", "2020-03-01,Here,2", "2020-03-01,There,7", "2020-03-02,Here,5"]
+    >>> _ = Path("example.csv").write_text("\n".join(rows))
+    >>> el.read_cases("example.csv", region="Here", column="cases").tolist()
+    [2, 5]
     """
     file = CaseFile(path, date, dayfirst, sheet, encoding, weeks)
     return file.series(region, column, where, decimal, duplicates, count_rows)

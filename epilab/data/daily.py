@@ -44,12 +44,18 @@ def daily_counts(
     Totals by week, month or year give a count for each of those. At any other spacing, a count
     stands at the first day that it covers, which is the day after the total before it.
 
+    totals: a Series by date or by day number, as from `el.read_cases`.
     gaps: for days with no total, and the day after them. "missing" leaves them NaN, and "spread"
         shares the rise evenly among them.
     corrections: for days on which the total falls. "missing" leaves them NaN, "zero" makes them 0,
         and "keep" keeps the negative count.
 
     What was done is reported in a warning, and in `.attrs["notes"]`. `el.fit` skips NaN.
+
+    >>> import pandas as pd
+    >>> totals = pd.Series([2, 5, 11, 24], pd.date_range("2020-03-01", periods=4))
+    >>> el.daily_counts(totals).tolist()
+    [3.0, 6.0, 13.0]
     """
     if gaps not in ("missing", "spread"):
         raise unknown("way with gaps called", gaps, ["missing", "spread"])

@@ -51,7 +51,11 @@ def download_cases(place: str, *, refresh: bool = False, mirror: str | None = No
     mirror: the address of another web folder that holds the publisher's file.
 
     The countries' series end on 2023-03-10, and the Indian states' on 2021-10-31.
-    The credit is printed, and kept in `.attrs["credit"]`.
+    It needs the network the first time. The credit is printed, and kept in `.attrs["credit"]`.
+
+    >>> totals = el.download_cases("Iraq")
+    Data: COVID-19 Data Repository ...
+    >>> spring = totals["2020-03-01":"2020-05-31"]
     """
     region = next((name for name in PLACES if key(name) == key(place)), None)
     if region is None:

@@ -1,5 +1,7 @@
 """Fitting a model's deterministic part to counts."""
 
+from __future__ import annotations
+
 import contextlib
 import copy
 import functools
@@ -144,6 +146,7 @@ def fit(
 ) -> Fit:
     """Fit the scenario's equations, without their noise, by negative-binomial likelihood.
 
+    scenario: the model, the values that stay fixed, and a first guess at those that are free.
     counts: a Series by date or by number, or a list with one value a day. NaN is skipped.
     observe: a flow such as "S -> I", for its total over each span, or a compartment, for its size
         at each time. It may be a sum of either, such as "I + R".
@@ -155,6 +158,14 @@ def fit(
     reporting: the probability that a case is counted, or a range such as (0.01, 1) to fit it.
 
     A warning says when the data cannot tell values apart, or an estimate sits on a bound.
+
+    >>> sir = el.Model(["S -> I: b*S*I/1000", "I -> R: 0.25*I"], infected=["I"])
+    >>> guess = el.Scenario(sir, {"b": 0.5}, {"S": 998, "I": 2})
+    >>> counts = [2, 5, 7, 15, 21, 40, 55, 88, 104, 131, 118, 109]
+    >>> result = el.fit(guess, counts, "S -> I", free={"b": (0.1, 2)})
+    >>> low, high = result.intervals["b"]
+    >>> low < result.params["b"] < high
+    True
     """
     trial = Trial(scenario, counts, observe, free, span, start, reporting)
     series, ranges, likelihood = trial.series, trial.ranges, trial.likelihood
@@ -213,12 +224,16 @@ def expected_counts(
 ) -> Any:
     """What the equations without noise predict for each count: the curve that `el.fit` moves.
 
+    scenario: the model and its values. Its horizon plays no part.
     observe: a flow such as "S -> I", for which day k is what passes between t = k and t = k + 1,
         or a compartment, for which it is the size at t = k, or a sum of either.
     days: how many days from day 0, or how many spans if `span` is given, for an array. Or a list
         of times or dates, or a Series whose index holds them, for a Series with that index.
+    span, start, reporting: as for `el.fit`, except that `reporting` must be one number.
 
-    The other arguments are those of `el.fit`. The scenario's horizon plays no part.
+    >>> halving = el.Scenario(el.Model(["I -> R: log(2)*I"]), initial={"I": 80})
+    >>> print(el.expected_counts(halving, "I -> R", 3).round(1))
+    [40. 20. 10.]
     """
     counted = not np.iterable(days) or isinstance(days, str)
     if counted:

@@ -48,7 +48,14 @@ class Declaration:
         self._check_names()
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed, as in `model.replace(noise=[])`."""
+        """A copy with some arguments changed, as in `model.replace(noise=[])`.
+
+        changes: any arguments of `el.Model`, each of which replaces the old one whole.
+
+        >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+        >>> sis.replace(noise=[el.WhiteNoise({"I": "s*I"})]).parameters
+        ('b', 'g', 's')
+        """
         known = [f.name for f in fields(self)]
         for name in changes:
             if name not in known:
@@ -114,7 +121,13 @@ class Declaration:
         return evaluator(tuple(exprs), self.compartments, self.parameters)
 
     def describe(self, name: str) -> tuple[str, str]:
-        """The meaning in words and the unit of a name, each empty if `about` does not give it."""
+        """The meaning in words and the unit of a name, each empty if `about` does not give it.
+
+        name: a compartment, a parameter or "t".
+
+        >>> el.Model(["I ->: g*I"], about={"g": "recovery [per day]"}).describe("g")
+        ('recovery', 'per day')
+        """
         meaning, _, unit = self.about.get(name, "").partition("[")
         return meaning.strip(), unit.strip(" ]")
 

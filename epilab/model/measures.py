@@ -20,8 +20,11 @@ _CELL = 0.02  # width of a table's cell, in ln z or in the log-odds of the quant
 class Poisson:
     """Finitely many jumps: on average `rate` of them in a unit of time.
 
-    `rate` is a number or a parameter's name. `marks` is a SciPy distribution, such as
-    `scipy.stats.uniform(0, 1)`, from which each jump draws its mark `z`.
+    rate: a number or a parameter's name.
+    marks: a SciPy distribution, from which each jump draws its mark `z`.
+
+    >>> from scipy import stats
+    >>> weekly = el.Jumps({"I": "z*I"}, el.Poisson(1 / 7, stats.uniform(0, 1)))
     """
 
     rate: float | str
@@ -96,8 +99,12 @@ class Poisson:
 class Stable:
     """Infinitely many jumps: marks z > 0 arrive at the rate z^(-1-alpha) dz, for 0 < alpha < 2.
 
+    alpha: the larger it is, the more the small jumps matter.
+
     The size of a jump must shrink with z, and stay bounded enough to be square-integrable,
     as `z**2/(1 + z**2)` does.
+
+    >>> jolts = el.Jumps({"I": "z**2/(1 + z**2)*I"}, el.Stable(1.5))
     """
 
     alpha: float

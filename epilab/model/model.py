@@ -27,6 +27,10 @@ class Model(Declaration):
 
     In a notebook a model shows itself as equations. `compartments` and `parameters` list its
     names, and `r0` is the formula for its basic reproduction number.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> sis.compartments, sis.parameters
+    (('S', 'I'), ('b', 'g'))
     """
 
     def __post_init__(self) -> None:
@@ -44,17 +48,22 @@ class Model(Declaration):
     ) -> "Model":
         '''A model from its equations, one a line, as a paper prints them.
 
-            el.Model.from_equations("""
-                dS = (L - b*S*I - m*S) dt + s1*S dB1
-                dI = (b*S*I - (g + m)*I) dt + s2*I dB2 + eps*I dÑ
-                dR/dt = g*I - m*R
-                dÑ: Poisson(1)
-            """, infected=["I"])
+        text: the equations, with any shorthands and clocks.
+        infected, define, about, infections: as for `el.Model`.
 
         A term that leaves one equation and enters another becomes a flow. One name is one source
         of noise: dB in two equations is shared, and dB1 and dB2 are independent. "∘ dB" is
         Stratonovich's. Jumps need a line for their clock. dÑ is compensated, and for dN that line
-        must end in "compensated" or "uncompensated". The other arguments are those of `Model`.
+        must end in "compensated" or "uncompensated".
+
+        >>> text = """
+        ...     dS = (L - b*S*I - m*S) dt + s1*S dB1
+        ...     dI = (b*S*I - (g + m)*I) dt + s2*I dB2 + eps*I dÑ
+        ...     dR/dt = g*I - m*R
+        ...     dÑ: Poisson(1)
+        ... """
+        >>> el.Model.from_equations(text, infected=["I"]).r0
+        L*b/(m*(g + m))
         '''
         return model_from_text(
             Model,

@@ -25,7 +25,10 @@ class Noise:
 
 @dataclass(frozen=True)
 class WhiteNoise(Noise):
-    """One Brownian motion B, read in Itô's sense unless `stratonovich` is True.
+    """One Brownian motion B, which by default is read in Itô's sense.
+
+    sizes: what multiplies dB, by compartment or by flow.
+    stratonovich: read the noise in Stratonovich's sense.
 
     `WhiteNoise({"I": "sigma*I"})` adds sigma*I dB to dI. `WhiteNoise({"S -> I": "sigma*S*I"})`
     moves people from S to I or back, and loses none.
@@ -36,6 +39,10 @@ class WhiteNoise(Noise):
 
     Stratonovich's noise is the limit of a rate that fluctuates quickly about its mean. R0 and
     `el.solve` leave out all noise, so they are the same in either sense.
+
+    >>> noisy = el.Model(["I ->: g*I"], noise=[el.WhiteNoise({"I": "s*I"})])
+    >>> el.ito(noisy, "log(I)").drift
+    -g - s**2/2
     """
 
     stratonovich: bool = False
@@ -50,8 +57,13 @@ class WhiteNoise(Noise):
 class Jumps(Noise):
     """One clock of compensated jumps: they add variance, and nothing to the mean.
 
-    `Jumps({"I": "eps*I"}, Poisson(1))` adds eps*I to I about once in a unit of time. A key may be
-    a flow, such as "S -> I". A size may hold the mark `z` as a factor, as in "z*I".
+    sizes: what a jump adds to each compartment, or moves along a flow such as "S -> I". A size may
+        hold the mark `z` as a factor, as in "z*I".
+    measure: how often jumps come, as `el.Poisson` or `el.Stable`.
+
+    This adds eps*I to I about once in a unit of time:
+
+    >>> events = el.Jumps({"I": "eps*I"}, el.Poisson(1))
     """
 
     measure: Poisson | Stable

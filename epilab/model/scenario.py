@@ -28,6 +28,7 @@ MAX_SETTINGS = 2000
 class Scenario:
     """A model with values for its parameters, a start and a horizon. It never changes.
 
+    model: an `el.Model`.
     params: a number or an `el.Schedule` for each of `model.parameters`.
     initial: the start. A compartment that is left out starts at 0.
     t_end: the horizon.
@@ -37,6 +38,11 @@ class Scenario:
     sources: where each value comes from, by name, as {"beta": "inferred: ..."}. The names are
         those of parameters and compartments, and "t_end".
     white_noise, jumps: False switches that kind of noise off.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
+    >>> town.params["b"], town.t_end
+    (0.5, 100.0)
     """
 
     model: Model
@@ -68,8 +74,15 @@ class Scenario:
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with changes, as in `replace(params={"beta": 0.2}, t_end=50)`.
 
+        changes: any arguments of `el.Scenario`.
+
         `params` and `initial` are merged into the old ones. With a new `model`, values that it
         has no name for are dropped. A value that changes loses its entry in `sources`.
+
+        >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+        >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
+        >>> dict(town.replace(params={"b": 0.3}).params)
+        {'b': 0.3, 'g': 0.2}
         """
         known = [f.name for f in dataclasses.fields(self)]
         for name in changes:
@@ -103,11 +116,19 @@ class Scenario:
         return dataclasses.replace(self, **changes)
 
     def without_jumps(self) -> "Scenario":
-        """The same scenario with white noise only. One seed gives both the same Brownian motion."""
+        """The same scenario with white noise only. One seed gives both the same Brownian motion.
+
+        >>> el.papers.tesfay.scenarios["extinction"].without_jumps().jumps
+        False
+        """
         return self.replace(jumps=False)
 
     def without_noise(self) -> "Scenario":
-        """The same scenario with neither white noise nor jumps. Any regimes stay."""
+        """The same scenario with neither white noise nor jumps. Any regimes stay.
+
+        >>> el.papers.tesfay.scenarios["extinction"].without_noise().white_noise
+        False
+        """
         return self.replace(white_noise=False, jumps=False)
 
     @property
@@ -144,6 +165,11 @@ class Scenario:
 
         `time` holds each schedule at its value then, and `regime` holds the chain in that regime.
         The start and the horizon stay as they are.
+
+        >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+        >>> town = el.Scenario(sis, {"b": el.Schedule({0: 0.5, 30: 0.1}), "g": 0.2}, {"S": 1})
+        >>> town.at(time=40).params["b"]
+        0.1
         """
         params, regimes = dict(self.params), self.regimes
         if time is not None:

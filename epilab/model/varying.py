@@ -15,8 +15,14 @@ from epilab.model.numeric import Array
 class Schedule:
     """A parameter that changes at given times, and is constant between them.
 
-    `Schedule({0: 0.5, 30: 0.2})` is 0.5 until t = 30, and 0.2 from then on. A run changes it at
-    exactly that time, whatever its step.
+    changes: {time: the value from then on}, starting at time 0.
+
+    A run changes the parameter at exactly those times, whatever its step.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> town = el.Scenario(sis, {"b": el.Schedule({0: 0.5, 30: 0.1}), "g": 0.2}, {"S": 1})
+    >>> town.phases
+    (0.0, 30.0)
     """
 
     times: tuple[float, ...]
@@ -37,7 +43,11 @@ class Schedule:
         object.__setattr__(self, "values", tuple(value for _, value in pairs))
 
     def at(self, time: float) -> float:
-        """The value at a time."""
+        """The value at `time`. At the time of a change, it is the new value.
+
+        >>> el.Schedule({0: 0.5, 30: 0.2}).at(30)
+        0.2
+        """
         return self.values[max(int(np.searchsorted(self.times, time, side="right")) - 1, 0)]
 
     def __repr__(self) -> str:
@@ -52,6 +62,10 @@ class Regimes:
         and adds up to 0, as in [[-0.1, 0.1], [0.3, -0.3]].
     params: each switched parameter's value in each regime, as in {"beta": [0.2, 0.6]}.
     start: the first regime, counted from 0. By default it is drawn from the `stationary` law.
+
+    >>> weather = el.Regimes([[-0.1, 0.1], [0.3, -0.3]], {"beta": [0.2, 0.6]})
+    >>> print(weather.stationary)
+    [0.75 0.25]
     """
 
     generator: Sequence[Sequence[float]]

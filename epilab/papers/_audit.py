@@ -37,10 +37,15 @@ _FOLD = 8  # a longer run of rows with one verdict and one reason is folded away
 def audit(paper: str | None = None) -> pd.DataFrame:
     """Recompute what the papers print, or what one does, as in `el.audit("tesfay")`.
 
+    paper: "kareem", "tesfay", "danane", "el_koufi" or "caraballo". The default is all of them.
+
     The table has a row for each claim: `paper`, `where`, `claim`, `printed`, `computed`, its
     `stderr` if it was simulated, the `verdict` and the `reason`. Rows that fail for one cause
     share a `finding`, whose `weight` and `effect` say how much it matters. `from_formula` marks a
     printed value that we evaluated from the paper's formula.
+
+    >>> rows = el.audit("tesfay")
+    >>> failed = rows[rows.verdict == "not reproduced"]
     """
     if paper is not None and paper not in papers.names():
         raise unknown("paper", paper, papers.names())

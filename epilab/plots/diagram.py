@@ -31,9 +31,15 @@ MAX_BOXES, MAX_ARROWS = 40, 120
 def diagram(model: Model | Scenario, title: str = "") -> Picture:
     """Draw a model's compartments as boxes and its flows as arrows, labelled with their rates.
 
+    model: a model or a scenario.
+    title: words to put above the diagram.
+
     Infected compartments are filled. A badge marks each compartment or flow that white noise
     or jumps act on. Given a scenario, only the noise that is switched on is marked. A line
     below names the compartments that share a source.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> figure = el.diagram(sis, title="SIS")
     """
     if not isinstance(model, Model | Scenario):
         raise EpilabError(f"Expected an el.Model or an el.Scenario, not {model!r:.60}.")

@@ -4,6 +4,8 @@ Each function returns a figure, which shows itself as the last expression of a c
 to draw on one of the axes from `panels`, and `title` to replace the usual title.
 """
 
+from __future__ import annotations
+
 import sys
 import types
 from collections.abc import Mapping
@@ -56,12 +58,17 @@ def panels(
 ) -> tuple[Picture, Any]:
     """A figure and its empty matplotlib axes, in the style of the course.
 
-        figure, (left, right) = el.plot.panels(2)
-        el.plot.paths(run, "I", ax=left)
-        right.plot(run.t, run["S"][0], color=el.plot.colour("S"))
-        figure
+    columns, rows: how many panels across and down.
+    title: words above them all.
+    height: that of a row, in inches.
+    sharex, sharey: give the panels one horizontal, or one vertical, scale.
 
-    One panel comes alone, and several as a flat list, row by row. `height` is a row's, in inches.
+    One panel comes alone, and several as a flat list, row by row. End the cell with `figure`.
+
+    >>> run = el.simulate(el.papers.tesfay.scenarios["extinction"], paths=50, seed=1)
+    >>> figure, (left, right) = el.plot.panels(2)
+    >>> _ = el.plot.paths(run, "I", ax=left)
+    >>> _ = right.plot(run.t, run["S"][0], color=el.plot.colour("S"))
     """
     columns, rows = whole(columns, "columns", 1), whole(rows, "rows", 1)
     if max(columns, rows) > 8 or positive(height, "height") > 12:
@@ -87,11 +94,18 @@ def paths(
 ) -> Picture | None:
     """Compartments over time: a few paths, a band, the median and the curve without noise.
 
+    run: the result of `el.simulate` or `el.solve`.
     compartments: a name or several. The default is all of them.
     log: use a logarithmic axis, of at most 12 decades. `growth` goes deeper.
     samples: how many single paths to draw.
     band: the share of paths that the band holds at each time, or None for no band.
     centre: "median", "mean" or None.
+    deterministic: whether to draw the curve without noise.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
+
+    >>> run = el.simulate(el.papers.tesfay.scenarios["extinction"], paths=50, seed=1)
+    >>> figure = el.plot.paths(run, ["S", "I"], centre="mean")
     """
     panel = VIEWS["paths"](_study(run), compartments, log, samples, band, centre, deterministic)
     return _draw(panel, ax, title)
@@ -108,10 +122,22 @@ def compare(
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Picture | None:
-    """One compartment in several runs, given as {label: run}: each run's median and band.
+    """One compartment in several runs: each run's median and band.
 
-    The options are those of `paths`. For one path from each run, give
-    `samples=1, band=None, centre=None`.
+    runs: {label: run}.
+    compartment: by default the first of the infected.
+    log: use a logarithmic axis, of at most 12 decades. `growth` goes deeper.
+    samples: how many single paths to draw.
+    band: the share of paths that the band holds at each time, or None for no band.
+    centre: "median", "mean" or None.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
+
+    For one path from each run, give `samples=1, band=None, centre=None`.
+
+    >>> town = el.papers.tesfay.scenarios["extinction"]
+    >>> runs = {"noisy": el.simulate(town, paths=50, seed=1), "calm": el.solve(town)}
+    >>> figure = el.plot.compare(runs, "I")
     """
     if not isinstance(runs, Mapping) or not runs:
         raise EpilabError("compare needs labelled runs, such as {'calm': run1, 'noisy': run2}.")
@@ -144,9 +170,18 @@ def growth(
 ) -> Picture | None:
     """The logarithm of the infected, against the slope that the invasion rate predicts.
 
-    The prediction holds while the infection is rare. The measured slope is the mean over the
-    paths, with its standard error, from `after` (by default half the horizon) to the end.
+    run: the result of `el.simulate` or `el.solve`.
     compartments: those to add up, by default the model's infected ones.
+    after: the time from which the slope is measured, by default half the horizon.
+    samples: how many single paths to draw.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
+
+    The prediction holds while the infection is rare. The measured slope is the mean over the
+    paths, with its standard error.
+
+    >>> run = el.simulate(el.papers.tesfay.scenarios["extinction"], paths=50, seed=1)
+    >>> figure = el.plot.growth(run, samples=5)
     """
     return _draw(VIEWS["growth"](_study(run), compartments, samples, after), ax, title)
 
@@ -160,9 +195,19 @@ def averages(
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Picture | None:
-    """Each compartment's average from time `after` onwards, against the limit that theory gives.
+    """Each compartment's running average, against the limit that theory gives.
+
+    run: the result of `el.simulate` or `el.solve`.
+    compartments: a name or several. The default is all of them.
+    after: the time from which the average is taken.
+    samples: how many single paths to draw.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
 
     The line is the median over the paths, and the band holds 90% of them.
+
+    >>> run = el.simulate(el.papers.tesfay.scenarios["extinction"], paths=50, seed=1)
+    >>> figure = el.plot.averages(run, "S", after=10)
     """
     return _draw(VIEWS["averages"](_study(run), compartments, after, samples), ax, title)
 
@@ -177,9 +222,16 @@ def extinct(
 ) -> Picture | None:
     """The share of paths on which the infected are below `level` at each time.
 
-    A path may come back above the level, so the share can fall.
+    run: the result of `el.simulate` or `el.solve`.
     level: by default one person in a run of whole people, and otherwise a thousandth of the start.
     compartments: those to add up, by default the model's infected ones.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
+
+    A path may come back above the level, so the share can fall.
+
+    >>> run = el.simulate(el.papers.tesfay.scenarios["extinction"], paths=50, seed=1)
+    >>> figure = el.plot.extinct(run, level=0.001)
     """
     return _draw(VIEWS["extinct"](_study(run), level, compartments), ax, title)
 
@@ -194,8 +246,16 @@ def towns(
 ) -> Picture | None:
     """A tile for each path, as if it were a town, shaded by its infected at the end of the run.
 
-    A town is out, and dark, if its infected are below `level`. The options are those of `extinct`.
-    At most 1,000 paths are shown.
+    run: the result of `el.simulate` or `el.solve`.
+    level: by default one person in a run of whole people, and otherwise a thousandth of the start.
+    compartments: those to add up, by default the model's infected ones.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
+
+    A town is out, and dark, if its infected are below `level`. At most 1,000 paths are shown.
+
+    >>> run = el.simulate(el.papers.tesfay.scenarios["extinction"], paths=50, seed=1)
+    >>> figure = el.plot.towns(run, level=0.001)
     """
     return _draw(VIEWS["towns"](_study(run), level, compartments, title), ax, title)
 
@@ -209,7 +269,18 @@ def phase(
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Picture | None:
-    """Compartment `y` against compartment `x`: a few paths, and a dot where each path ends."""
+    """One compartment against another: a few paths, and a dot where each path ends.
+
+    run: the result of `el.simulate` or `el.solve`.
+    x: the compartment across, by default the first.
+    y: the compartment up, by default the first of the infected.
+    samples: how many single paths to draw.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
+
+    >>> run = el.simulate(el.papers.tesfay.scenarios["extinction"], paths=50, seed=1)
+    >>> figure = el.plot.phase(run, "S", "I")
+    """
     return _draw(VIEWS["phase"](_study(run), x, y, samples), ax, title)
 
 
@@ -223,12 +294,22 @@ def distribution(
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Picture | None:
-    """A histogram of a compartment over the paths, at the saved time nearest to `time`.
+    """A histogram of a compartment over the paths, at one time.
 
-    The default time is the end. The bars are a density, so an exact one can be drawn over them.
+    run: the result of `el.simulate` or `el.solve`.
+    compartment: by default the first of the infected.
+    time: the nearest saved time is taken. The default is the end.
     log: show the compartment's logarithm. The mark for the mean is then at ln of the mean.
         By default it is shown if the values span more than four decades and `bins` is not given.
-    Paths at zero are counted in words. They get no bar if they are half or more, or with `log`.
+    bins: how many bars.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
+
+    The bars are a density, so an exact one can be drawn over them. Paths at zero are counted in
+    words. They get no bar if they are half or more, or with `log`.
+
+    >>> run = el.simulate(el.papers.tesfay.scenarios["extinction"], paths=50, seed=1)
+    >>> figure = el.plot.distribution(run, "S", time=20)
     """
     return _draw(VIEWS["distribution"](_study(run), compartment, time, log, bins), ax, title)
 
@@ -242,16 +323,33 @@ def threshold_map(
 ) -> Picture | None:
     """The invasion rate over two parameters, with its zero line, R0 = 1 and the scenario's point.
 
+    scenario: gives all the other values.
     grid: {name: values} for the horizontal and then the vertical axis. About 20 values each are
-    enough. Points that the model forbids are left blank.
+        enough. Points that the model forbids are left blank.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
+    >>> figure = el.plot.threshold_map(town, {"b": [0.1, 0.3, 0.6], "g": [0.1, 0.2, 0.4]})
     """
     return _draw(VIEWS["threshold_map"](Study(as_scenario(scenario)), grid), ax, title)
 
 
-def fit(result: "Fit", *, log: bool = False, title: str | None = None) -> Picture:
+def fit(result: Fit, *, log: bool = False, title: str | None = None) -> Picture:
     """The result of `el.fit`: the counts with the curve and its predictive band, and the residuals.
 
+    result: what `el.fit` returned.
+    log: put the counts on a logarithmic axis.
+    title: words in place of the usual title.
+
     If the model is right, about 95% of the counts lie in the band, and the residuals show no runs.
+
+    >>> sir = el.Model(["S -> I: b*S*I/1000", "I -> R: 0.25*I"], infected=["I"])
+    >>> guess = el.Scenario(sir, {"b": 0.5}, {"S": 998, "I": 2})
+    >>> counts = [2, 5, 7, 15, 21, 40, 55, 88, 104, 131, 118, 109]
+    >>> result = el.fit(guess, counts, "S -> I", free={"b": (0.1, 2)})
+    >>> figure = el.plot.fit(result, log=True)
     """
     from epilab.data.fitting import Fit
 

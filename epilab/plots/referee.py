@@ -1,5 +1,7 @@
 """A referee's report, with the claimed boundary drawn against the true one."""
 
+from __future__ import annotations
+
 import contextlib
 import html
 import itertools
@@ -35,14 +37,15 @@ def referee(
     *,
     seed: int = 0,
     progress: bool = True,
-) -> "DrawnReport":
+) -> DrawnReport:
     """Test the claim that a rare infection dies out exactly when `formula` is below 1.
 
     scenario: gives the model, and every value that is not varied.
     formula: an expression in the parameters, or a function of a scenario. In an expression, a
         compartment stands for its size at the disease-free state.
     ranges: the parameters to vary, as {"beta": (low, high)}. The first two are drawn.
-    seed: fixes the search. progress: whether a long search shows a progress bar.
+    seed: fixes the search.
+    progress: whether a long search shows a progress bar.
 
     `.missed_outbreak` is a scenario in which the formula is below 1 and yet a rare infection grows,
     and `.false_alarm` is the reverse. Each is None if none was found, which is no proof. `.verdict`

@@ -34,7 +34,12 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def colour(compartment: str) -> str:
     """The colour that a compartment has throughout the course, such as "#D55E00" for "I".
 
+    compartment: its name.
+
     A longer name, such as "I2", gets a shade of its first letter's colour.
+
+    >>> el.plot.colour("I")
+    '#D55E00'
     """
     letter, rest = str(compartment)[:1].upper() or "S", str(compartment)[1:]
     base = _COMPARTMENTS.get(letter, _SPARE[ord(letter) % len(_SPARE)])

@@ -1,5 +1,7 @@
 """The result of a run, and the statistics that the theorems speak of."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -56,7 +58,14 @@ class Ensemble:
         return iter(self._values)
 
     def log(self, name: str) -> Array:
-        """The natural logarithm. For the infected it stays exact below the smallest float."""
+        """The natural logarithm. For the infected it stays exact below the smallest float.
+
+        name: a compartment.
+
+        >>> decay = el.Scenario(el.Model(["I ->: 0.2*I"]), initial={"I": 1}, t_end=10)
+        >>> print(el.solve(decay, points=3).log("I").round(3))
+        [[ 0. -1. -2.]]
+        """
         values = self._values[name]
         if (values < 0).any():
             raise EpilabError(
@@ -66,7 +75,15 @@ class Ensemble:
         return log_size(self, name)
 
     def growth_rate(self, name: str, after: float = 0.0) -> Array:
-        """For each path, the slope of the logarithm from the time `after` to the end."""
+        """For each path, the slope of the logarithm from the time `after` to the end.
+
+        name: a compartment.
+        after: where to begin, which is moved up to the next saved time.
+
+        >>> decay = el.Scenario(el.Model(["I ->: 0.2*I"]), initial={"I": 1}, t_end=10)
+        >>> print(el.solve(decay).growth_rate("I", after=5).round(3))
+        [-0.2]
+        """
         first = self._first(after)
         ends = self.log(name)[:, [first, -1]]
         if not np.isfinite(ends).all():
@@ -78,18 +95,39 @@ class Ensemble:
         return np.asarray((ends[:, 1] - ends[:, 0]) / (self.t[-1] - self.t[first]))
 
     def time_average(self, name: str, after: float = 0.0) -> Array:
-        """For each path, the average from the time `after` to the end, over the saved points."""
+        """For each path, the average from the time `after` to the end, over the saved points.
+
+        name: a compartment.
+        after: where to begin, which is moved up to the next saved time.
+
+        >>> decay = el.Scenario(el.Model(["I ->: 0.2*I"]), initial={"I": 1}, t_end=10)
+        >>> print(el.solve(decay).time_average("I").round(3))  # (1 - exp(-2))/2
+        [0.432]
+        """
         return self.running_average(name, after)[:, -1]
 
     def running_average(self, name: str, after: float = 0.0) -> Array:
-        """For each path, the average from `after` up to each saved time from there on."""
+        """For each path, the average from `after` up to each saved time from there on.
+
+        name: a compartment.
+        after: where to begin, which is moved up to the next saved time.
+
+        >>> decay = el.Scenario(el.Model(["I ->: 0.2*I"]), initial={"I": 1}, t_end=10)
+        >>> print(el.solve(decay).running_average("I")[0, [0, 100, 200]].round(3))
+        [1.    0.632 0.432]
+        """
         first = self._first(after)
         t, values = self.t[first:], self[name][:, first:]
         areas = np.cumsum((values[:, 1:] + values[:, :-1]) * (np.diff(t) / 2), axis=1)
         return np.hstack([values[:, :1], areas / (t[1:] - t[0])])
 
-    def to_frame(self) -> "pd.DataFrame":
-        """A tidy table: one row for each path and time, and one column for each compartment."""
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table: one row for each path and time, and one column for each compartment.
+
+        >>> decay = el.Scenario(el.Model(["I ->: 0.2*I"]), initial={"I": 1}, t_end=10)
+        >>> list(el.solve(decay).to_frame().columns)
+        ['path', 't', 'I']
+        """
         import pandas as pd
 
         path = "path_number" if "path" in self._values else "path"

@@ -1,5 +1,7 @@
 """Ensembles of random paths."""
 
+from __future__ import annotations
+
 import secrets
 
 from epilab.errors import positive, unknown, whole
@@ -24,6 +26,8 @@ def simulate(
 ) -> Ensemble:
     """Simulate random paths of a scenario. `run["I"]` then has one row a path.
 
+    scenario: the model, with its values, start and horizon.
+    paths: how many independent paths.
     seed: a whole number that fixes the paths. More paths extend fewer. If it is left out, a new
         one is drawn and kept as `run.seed`.
     points: how many evenly spaced times are saved, both ends included.
@@ -33,6 +37,11 @@ def simulate(
         runs the flows as an exact Markov chain of whole people, with no step and no other noise.
     progress: whether a long run shows a progress bar.
     max_work: a run of more steps, jumps or events than this, over all paths, is refused.
+
+    >>> town = el.papers.tesfay.scenarios["extinction"]
+    >>> run = el.simulate(town, paths=50, seed=1)
+    >>> run["I"].shape
+    (50, 201)
     """
     scenario = as_scenario(scenario)
     paths, points = whole(paths, "paths", 1), whole(points, "points", 2)

@@ -1,5 +1,7 @@
 """The differential equations without noise, by SciPy."""
 
+from __future__ import annotations
+
 import contextlib
 import itertools
 import math
@@ -23,7 +25,15 @@ _OVERSHOOT = 20.0
 def solve(scenario: Scenario, points: int = 201) -> Ensemble:
     """Solve the scenario's differential equations, with the noise left out.
 
+    scenario: the model, with its values, start and horizon.
+    points: how many evenly spaced times are saved, both ends included.
+
     The result is like that of `simulate`, with one path: `el.solve(scenario)["I"][0]`.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
+    >>> print(el.solve(town)["I"][0, -1].round(3))  # it settles at 1 - g/b
+    0.6
     """
     scenario = as_scenario(scenario).without_noise()
     if scenario.regimes:

@@ -1,5 +1,7 @@
 """A statistic over a grid of scenarios."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import pickle
@@ -28,11 +30,20 @@ def sweep(
 ) -> pd.DataFrame:
     """Compute `statistic(scenario)` for every combination of values, as a tidy table.
 
+    scenario: gives every value that is not in the grid.
     grid: values by name, as {"beta": [0.2, 0.4]}. A name is a parameter, a compartment (for its
         start) or "t_end".
     statistic: gives a number, which goes in the column `value`. An estimate, as from `el.mean`,
         also fills `stderr`. If it simulates, give it a seed, and the table is repeatable.
     executor: any `concurrent.futures` executor, such as a Dask client's `get_executor()`.
+    progress: whether a long sweep shows a progress bar.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
+    >>> el.sweep(town, {"b": [0.1, 0.4]}, el.r0)
+         b  value
+    0  0.1    0.5
+    1  0.4    2.0
     """
     scenario = as_scenario(scenario)
     axes = _axes(scenario, grid)

@@ -24,10 +24,17 @@ CLOSE = 3  # a sign within this many standard errors of zero is not called
 def r0(scenario: Scenario) -> float:
     """The basic reproduction number: how many cases one case causes at the disease-free state.
 
+    scenario: the model, its values, and a start, which fixes the size of a closed population.
+
     It is the spectral radius of the next-generation matrix F V^-1, and ignores the noise. In a
     closed population, those who are immune at the start stay immune. `model.r0` is the formula.
 
     It warns if the start gives the opposite verdict, or if a counted flow may not be new cases.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
+    >>> round(el.r0(town), 6)
+    2.5
     """
     value = reproduction.r0(scenario)
     warn_once_a_cell(_opposite_r0(scenario, value), (scenario.model, "R0 at the start"))
@@ -38,12 +45,19 @@ def r0(scenario: Scenario) -> float:
 def invasion_rate(scenario: Scenario, paths: int = 256, seed: int = 0) -> Estimate:
     """The growth rate of ln(infected) while the infection is rare, as `.value` and `.stderr`.
 
+    scenario: the model and its values. The model must name its `infected`.
+    paths, seed: how many paths, and which, if the rate must be simulated.
+
     Above zero a rare infection grows, and below zero it dies out. It is the top Lyapunov exponent
     of the infected compartments at the disease-free state. Where there is no closed form it is
-    measured on `paths` paths simulated from `seed`. Only then is `stderr` above zero, and it allows
-    for the step's bias too. It covers seasons and switching regimes, but not schedules.
+    measured on simulated paths. Only then is `stderr` above zero, and it allows for the step's
+    bias too. It covers seasons and switching regimes, but not schedules.
 
     It warns if the start gives the opposite verdict.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: 0.2*I"], {}, "I", el.WhiteNoise({"I": "0.4*I"}))
+    >>> el.invasion_rate(el.Scenario(sis, {"b": 0.5}, {"S": 1}))  # b - 0.2 - 0.4**2/2
+    0.22
     """
     rate = invasion.invasion_rate(scenario, paths, seed)
     warn_once_a_cell(_opposite_rate(scenario, rate), (scenario.model, "rate at the start"))

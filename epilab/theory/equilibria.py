@@ -43,8 +43,15 @@ class Equilibrium:
 def equilibria(scenario: Scenario) -> list[Equilibrium]:
     """The disease-free state and then any others, without noise, with their stability.
 
+    scenario: the model, its values, and a start, which fixes the size of a closed population.
+
     They are sought numerically, for each strain alone and for strains together, with the totals
     that the start fixes. A model with no disease-free state has only the others.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
+    >>> [(rest.kind, round(rest["I"], 3), rest.stable) for rest in el.equilibria(town)]
+    [('disease-free', 0.0, False), ('endemic', 0.6, True)]
     """
     scenario = as_scenario(scenario).without_noise()
     model = scenario.model

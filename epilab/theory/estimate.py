@@ -1,5 +1,7 @@
 """A number with its standard error."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import SupportsFloat
@@ -58,7 +60,13 @@ def decimal_places(error: float) -> int:
 def mean(samples: ArrayLike) -> Estimate:
     """The mean of independent samples, one a path, with its standard error.
 
+    samples: one number for each path, or one True or False, for a probability.
+
     It prints with as many digits as the error leaves meaningful, as in 0.152 ± 0.003.
+
+    >>> estimate = el.mean([1, 3])
+    >>> estimate.value, estimate.stderr
+    (2.0, 1.0)
     """
     example = 'such as run["I"][:, -1] or run.time_average("I")'
     try:

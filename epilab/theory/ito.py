@@ -1,5 +1,7 @@
 """The Itô-Lévy formula, applied to an expression in a model's compartments and time."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -54,10 +56,16 @@ class ItoFormula:
     ) -> Any:
         """The drift as a number, with a scenario's parameters.
 
+        scenario: gives the parameters' values.
         state: the compartments, as numbers or as arrays such as those of a run. Any that is left
             out stands at its start.
         t: the time.
         constants: the values of any names in the expression that are not the model's.
+
+        >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+        >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
+        >>> print(round(el.ito(sis, "log(I)").drift_at(town, {"S": 0.8}), 6))  # b*S - g
+        0.2
         """
         model, scenario = self.model, as_scenario(scenario)
         if scenario.model != model or scenario.varies:

@@ -34,7 +34,15 @@ def reproduction_number(scenario: Scenario, state: Array) -> float:
 
 
 def sensitivity(scenario: Scenario) -> dict[str, float]:
-    """For each parameter of the flows, the percentage change in R0 for a 1% rise in it."""
+    """For each parameter of the flows, the percentage change in R0 for a 1% rise in it.
+
+    scenario: the model, and the values at which R0 is taken.
+
+    >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
+    >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
+    >>> {name: round(change, 3) for name, change in el.sensitivity(town).items()}
+    {'b': 1.0, 'g': -1.0}
+    """
     scenario = as_scenario(scenario).without_noise()
     if r0(scenario) == 0:
         raise EpilabError("R0 is 0, so it has no relative change.")

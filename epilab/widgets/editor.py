@@ -30,28 +30,30 @@ _typed: dict[tuple[str, str], str] = {}  # by cell and first text, so that a re-
 def edit(start: str | Scenario, **options: Any) -> "Editor":
     '''A text box for a model. Build gives its equations, diagram, thresholds and explorer.
 
-        editor = el.edit("""
-            S -> I: beta*S*I/N
-            I -> R: gamma*I
-            N = S + I + R
-            infected: I
-            noise I: sigma*I
-            beta = 0.5    # transmission [per day]
-            gamma = 0.2
-            sigma = 0.3
-            S(0) = 990
-            I(0) = 10
-            horizon: 100
-        """)
+    start: a text like the one below, or a scenario to write out as one. Jumps are written as
+        "jumps Poisson(1) I: eps*I", and a schedule as "beta = 0.5, 0.2 from 30".
+    options: those of `el.explore`, such as `views`.
 
     In place of flows and noise, the text may hold a paper's equations, such as
     "dI = (beta*S*I/N - gamma*I) dt + sigma*I dB1": see `el.Model.from_equations`.
 
-    start: such a text, or a scenario to write out as one. Jumps are written as
-        "jumps Poisson(1) I: eps*I", and a schedule as "beta = 0.5, 0.2 from 30".
-    options: those of `el.explore`, such as `views`.
-
     `editor.text` is what the box holds, and `editor.scenario` is what that text declares.
+
+    >>> editor = el.edit("""
+    ...     S -> I: beta*S*I/N
+    ...     I -> R: gamma*I
+    ...     N = S + I + R
+    ...     infected: I
+    ...     noise I: sigma*I
+    ...     beta = 0.5    # transmission [per day]
+    ...     gamma = 0.2
+    ...     sigma = 0.3
+    ...     S(0) = 990
+    ...     I(0) = 10
+    ...     horizon: 100
+    ... """)
+    >>> round(el.r0(editor.scenario), 6)
+    2.5
     '''
     if isinstance(start, str):
         return Editor(textwrap.dedent(start).strip("\n").rstrip(), options)

@@ -50,6 +50,7 @@ def explore(
 ) -> "Explorer":
     """Sliders for a scenario, with an ensemble and the theory's verdict that follow them.
 
+    scenario: the model, and the values at which the sliders start.
     sliders: the few in view, as ["beta", "sigma"] or {"beta": (0, 1), "sigma": None}. A
         compartment's name sets its start, and "t_end" the horizon. The rest are under "More".
         A positive range of two decades or more, such as (0.001, 1), is logarithmic. A parameter
@@ -64,6 +65,11 @@ def explore(
         whole people, and white noise and jumps off.
 
     The explorer's `scenario` and `run` are those in its picture.
+
+    >>> town = el.papers.tesfay.scenarios["extinction"]
+    >>> explorer = el.explore(town, sliders=["beta", "lambda2"], views=["paths", "growth"])
+    >>> explorer.run.paths
+    200
     """
     scenario = as_scenario(scenario)
     menu = {str(label): as_scenario(s) for label, s in as_mapping(presets, "presets").items()}

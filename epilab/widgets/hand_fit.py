@@ -1,5 +1,7 @@
 """Fitting a curve to counts with sliders."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,12 +30,21 @@ def fit_by_hand(
     span: Span = None,
     start: Any = None,
     reporting: float | Interval = 1,
-) -> "HandFit":
+) -> HandFit:
     """Sliders that move a model's curve over counts, with a score to bring down.
 
-    The arguments are those of `el.fit`, and each range in `free` becomes a slider. The misfit is
-    minus the log-likelihood, so lower is better. The scatter is the root of the dispersion that
-    suits the curve. The result's `scenario` follows the sliders.
+    scenario, counts, observe, span, start, reporting: as for `el.fit`.
+    free: the range of each parameter or start that gets a slider, as {"beta": (0.01, 2)}.
+
+    The misfit is minus the log-likelihood, so lower is better. The scatter is the root of the
+    dispersion that suits the curve. The result's `scenario` follows the sliders.
+
+    >>> sir = el.Model(["S -> I: b*S*I/1000", "I -> R: 0.25*I"], infected=["I"])
+    >>> guess = el.Scenario(sir, {"b": 0.5}, {"S": 998, "I": 2})
+    >>> counts = [2, 5, 7, 15, 21, 40, 55, 88, 104, 131, 118, 109]
+    >>> by_hand = el.fit_by_hand(guess, counts, "S -> I", free={"b": (0.1, 2)})
+    >>> by_hand.scenario.params["b"]
+    0.5
     """
     return HandFit(
         Trial(scenario, counts, observe, free, span, start, reporting), scenario, observe

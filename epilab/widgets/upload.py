@@ -39,11 +39,16 @@ class _Unchosen(EpilabError):
 
 
 def upload(path: str | Path | None = None) -> "Upload":
-    """An upload button for a CSV, TSV or xlsx file, with pickers for region, column and dates.
+    r"""An upload button for a CSV, TSV or xlsx file, with pickers for region, column and dates.
 
     path: a file to start with. Use it too for a file that is too large for the browser to send.
 
     The result's `counts` is the Series in the picture, ready for `el.fit`.
+
+    >>> from pathlib import Path
+    >>> _ = Path("example.csv").write_text("date,cases\n2020-03-01,5\n2020-03-02,2")
+    >>> el.upload("example.csv").counts.tolist()
+    [5, 2]
     """
     return Upload(path)
 
