@@ -55,11 +55,13 @@ class Recording(NamedTuple):
     """A frame for each combination of values, the last slider's changing fastest.
 
     detail: which of each frame's pictures to use.
+    held: the symbols and values of the sliders in view that were not recorded.
     """
 
     sliders: list[Slider]
     frames: list[Frame]
     detail: int
+    held: list[tuple[str, float]]
 
 
 def record(
@@ -113,7 +115,9 @@ def record(
         if done == row:
             make_room()
     make_room()
-    return Recording(sliders, [frames[p] for p in _grid(sliders)], int(size(0) > ROOM))
+    others = [name for name in controls._sliders if name not in chosen]
+    held = [(controls._settings[name].symbol, controls.values[name]) for name in others]
+    return Recording(sliders, [frames[p] for p in _grid(sliders)], int(size(0) > ROOM), held)
 
 
 def _grid(sliders: Sequence[Slider]) -> list[Place]:
@@ -184,10 +188,13 @@ def _spread(span: Range, count: int, current: float) -> list[float]:
     if spans_decades(span):
         inner = [float(f"{value:.3g}") for value in np.geomspace(low, high, count)[1:-1]]
     else:
-        digits = 1 - math.floor(math.log10((high - low) / (count - 1)))
-        inner = [round(float(v), digits) + 0.0 for v in np.linspace(low, high, count)[1:-1]]
+        step = (high - low) / (count - 1)
+        digits = 1 - math.floor(math.log10(step))
+        even = np.linspace(low, high, count)[1:-1].tolist()
+        inner = [0.0 if -step / 2 < value <= step / 2 else round(value, digits) for value in even]
     if current in span:
         return [low, *inner, high]
     level = math.log if spans_decades(span) and current > 0 else float
-    nearest = min(inner or span, key=lambda value: abs(level(value) - level(current)))
+    spare = [value for value in inner if value] or span  # zero is worth keeping
+    nearest = min(spare, key=lambda value: abs(level(value) - level(current)))
     return [value for value in (low, *inner, high) if value != nearest]

@@ -9,6 +9,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from epilab.errors import EpilabError, warn
 from epilab.widgets.canvas import FOLDER, STYLE, script
 from epilab.widgets.recording import Frame, Recording
@@ -67,14 +69,15 @@ def save(file: Path, recording: Recording, title: str, seed: int) -> None:
 
 
 def _page(recording: Recording, title: str, seed: int) -> str:
-    sliders, frames, detail = recording
+    sliders, frames, detail, held = recording
+    fixed = ", ".join(f"{symbol} = {_written(value)}" for symbol, value in held)
     pictures = [frame.pictures[detail] for frame in frames if frame.pictures]
     index = {
         "sliders": [
             {
                 "symbol": slider.symbol,
                 "words": slider.words,
-                "values": [f"{value:.12g}" for value in slider.values],
+                "values": [_written(value) for value in slider.values],
                 "start": slider.values.index(slider.current),
             }
             for slider in sliders
@@ -84,12 +87,20 @@ def _page(recording: Recording, title: str, seed: int) -> str:
     return PAGE.format(
         title=html.escape(title or "An epilab explorer"),
         style=STYLE + (FOLDER / "saved.css").read_text(encoding="utf-8"),
-        recorded=f"Recorded with epilab: {len(pictures)} runs from seed {seed}. "
-        "The sliders stop only at values that were simulated.",
+        recorded=f"Recorded with epilab: {len(pictures)} runs from seed {seed}"
+        + html.escape(fixed and f", with {fixed}")
+        + ". The sliders stop only at values that were simulated.",
         index=base64.b64encode(zlib.compress(json.dumps(index).encode())).decode(),
         numbers=base64.b64encode(b"".join(picture.numbers for picture in pictures)).decode(),
         script=script("saved.js"),
     )
+
+
+def _written(value: float) -> str:
+    """A value in full, as the box beside a live slider shows it."""
+    if value == 0 or 1e-6 <= abs(value) < 1e21:
+        return np.format_float_positional(value, trim="-")
+    return np.format_float_scientific(value, trim="-", exp_digits=1)
 
 
 def _entry(frame: Frame, detail: int) -> dict[str, Any]:

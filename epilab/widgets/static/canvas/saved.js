@@ -71,7 +71,8 @@ function reportHeight() {
   let told = 0;
   new ResizeObserver(() => {
     const height = Math.ceil(document.body.getBoundingClientRect().height);
-    if (height !== told) parent.postMessage({ epilabHeight: height }, "*");
+    if (!height || height === told) return; // with no height, the frame is out of sight
+    parent.postMessage({ epilabHeight: height }, "*");
     told = height;
   }).observe(document.body);
 }
