@@ -70,6 +70,7 @@ def explore(
     >>> explorer = el.explore(town, sliders=["beta", "lambda2"], views=["paths", "growth"])
     >>> explorer.run.paths
     200
+    >>> page = explorer.to_html("explorer.html", "beta", notches=3, progress=False)
     """
     scenario = as_scenario(scenario)
     menu = {str(label): as_scenario(s) for label, s in as_mapping(presets, "presets").items()}
