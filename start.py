@@ -3,6 +3,7 @@
 python start.py [JupyterLab options]    open the course in JupyterLab
 python start.py test [pytest options]   run the tests, and check the notebooks' saved results
 python start.py refresh [notebooks]     re-run and save the notebooks
+python start.py site                    build the site and the slides in site/
 python start.py setup                   only install, with the tools for testing
 """
 
@@ -25,6 +26,7 @@ SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 COURSE_MODULES = "ipykernel ipywidgets jupyterlab matplotlib numba numpy pandas scipy sympy"
 TEST_MODULES = "nbval playwright pytest xdist"
+SITE_MODULES = "myst_nb sphinx sphinx_book_theme sphinx_revealjs"
 NETWORK_TROUBLE = re.compile(
     r"Connection\w*Error|ProxyError|SSLError|TimeoutError|[Cc]onnection (broken|refused)"
     r"|name resolution|getaddrinfo|timed out|Could not fetch URL"
@@ -135,7 +137,7 @@ def main(arguments: list[str]) -> None:
     if command in ("-h", "--help"):
         print(__doc__)
         return
-    if command not in ("", "test", "refresh", "setup") and not command.startswith("-"):
+    if command not in ("", "test", "refresh", "site", "setup") and not command.startswith("-"):
         sys.exit(f"There is no command {command!r}.\n\n{__doc__}")
     install("requirements.txt", COURSE_MODULES, with_epilab=True)
     if command in ("test", "setup"):
@@ -146,6 +148,10 @@ def main(arguments: list[str]) -> None:
         hand_over(["-m", "pytest", *side_by_side, *arguments[1:]])
     elif command == "refresh":
         hand_over([str(ROOT / "tools" / "refresh_notebooks.py"), *arguments[1:]])
+    elif command == "site":
+        install("requirements-site.txt", SITE_MODULES)
+        os.chdir(ROOT)
+        hand_over(["-m", "website", *arguments[1:]])
     elif command != "setup":
         hand_over(["-m", "epilab", "lab", str(ROOT), *arguments])
 

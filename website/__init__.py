@@ -1,0 +1,1 @@
+"""Builds the course's site and slides from the notebooks and the docs. See docs/site.md."""

@@ -1,0 +1,110 @@
+// Typeset the slides, make each one fit, and then start reveal.js.
+// Type shrinks a little to keep a slide whole. Beyond that, the slide is split.
+const SIZES = [30, 28, 26, 24];
+const LAST_RESORT = [22, 20];
+const SPLITTABLE = "div:not(.math), ul, ol, pre, blockquote, table, tbody";
+
+window.MathJax = {
+  startup: { typeset: false },
+  options: { enableMenu: false },
+  chtml: { matchFontHeight: false, scale: 1.1 },
+};
+
+/** Whether a slide's body fits, whichever answer is open. */
+function fits(body) {
+  const within = () => body.scrollHeight <= body.clientHeight + 1;
+  const withAnswer = (answer) => {
+    answer.open = true;
+    const result = within();
+    answer.open = false;
+    return result;
+  };
+  return within() && [...body.querySelectorAll("details")].every(withAnswer);
+}
+
+/** Use the largest of these sizes of type that fits, and say whether any does. */
+function shrink(body, sizes) {
+  return sizes.some((size) => {
+    body.style.fontSize = `${size}px`;
+    return fits(body);
+  });
+}
+
+/** Move the end of an element to the start of `rest`, until the body fits or one part is left. */
+function spill(element, rest, body) {
+  const parts = () => [...element.children].filter((part) => !part.matches("thead, .lead"));
+  while (parts().length > 1 && !fits(body)) rest.prepend(parts().at(-1));
+  const last = parts().at(-1);
+  if (!fits(body) && last?.matches(SPLITTABLE)) {
+    const more = last.cloneNode(false);
+    spill(last, more, body);
+    if (more.children.length) {
+      if (last.tHead) more.prepend(last.tHead.cloneNode(true));
+      if (last.matches("ol")) more.start = last.start + last.children.length;
+      rest.prepend(more);
+    }
+  }
+}
+
+function fit(slide) {
+  const body = slide.querySelector(".body");
+  if (shrink(body, SIZES)) return;
+  body.style.fontSize = `${SIZES[1]}px`;
+  const rest = body.cloneNode(false);
+  if (!slide.matches(".question")) spill(body, rest, body);
+  shrink(body, [...SIZES, ...LAST_RESORT]);
+  if (!rest.children.length) return;
+  const next = slide.cloneNode(true);
+  next.querySelector(".body").replaceWith(rest);
+  slide.after(next);
+  fit(next);
+}
+
+/** A formula cannot wrap, so one that is too wide gets a size of its own. */
+function narrow(formula) {
+  const room = formula.closest(".math").parentElement.clientWidth - 70;
+  const drawn = formula.querySelector("mjx-math");
+  const width = Math.max(drawn.scrollWidth, Number.parseFloat(getComputedStyle(formula).minWidth));
+  const needed = formula.getAttribute("width") === "full" ? width * (width > room + 70) : width;
+  if (needed > room) {
+    formula.style.fontSize = `${(Number.parseFloat(getComputedStyle(formula).fontSize) * room) / needed}px`;
+  }
+}
+
+addEventListener("message", ({ source, data }) => {
+  for (const frame of document.querySelectorAll("iframe.explorer")) {
+    if (frame.contentWindow === source && data?.epilabHeight > 0) {
+      const room = frame.parentElement;
+      const height = Math.ceil(data.epilabHeight);
+      const scale = Math.min(room.clientWidth / frame.offsetWidth, room.clientHeight / height);
+      frame.style.height = `${height}px`;
+      frame.style.setProperty("--scale", scale);
+    }
+  }
+});
+
+addEventListener("load", async () => {
+  await MathJax.startup.promise;
+  // The speaker's window has none of MathJax's styles, so the notes use the browser's MathML.
+  for (const formula of document.querySelectorAll(".notes .math")) {
+    formula.innerHTML = MathJax.tex2mml(formula.textContent.trim().slice(2, -2), {
+      display: false,
+    });
+  }
+  await MathJax.typesetPromise(document.querySelectorAll("section > h2, section > .body"));
+  await document.fonts.ready;
+  document.querySelectorAll(".body mjx-container").forEach(narrow);
+  document.querySelectorAll("section").forEach(fit);
+  document.querySelector(".reveal").classList.remove("measuring");
+  await Reveal.initialize({
+    width: 1366,
+    height: 768,
+    margin: 0,
+    center: false,
+    hash: true,
+    slideNumber: "c/t",
+    transition: "none",
+    scrollActivationWidth: null,
+    plugins: [RevealNotes],
+  });
+});
