@@ -18,7 +18,11 @@ myst_dmath_double_inline = True
 myst_heading_anchors = 4
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"use_download_button": False, "use_fullscreen_button": False}
+html_theme_options = {
+    "use_download_button": False,
+    "use_fullscreen_button": False,
+    "navbar_persistent": [],
+}
 html_context = {"default_mode": "light"}  # the saved figures are drawn on white
 html_static_path = ["static"]
 html_css_files = ["shared.css", "site.css"]

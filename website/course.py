@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 NEEDS_LAB = '<span class="needs-lab">needs JupyterLab</span>'
 STILL_NOTE = f"<p>{NEEDS_LAB} This is a saved view. Download the notebook to use its controls.</p>"
 HOW_TO_WAKE = re.compile(r"(?:Choose|Click) [^.\n]* to life\. ?(?:Then (\w))?")
+HOW_TO_RUN = re.compile(r"<i>Choose Run All Cells[^<]*</i>")
 DOLLARS = re.compile(r"(\$\$?)([^$<>]+)\1")
 
 
@@ -51,7 +52,8 @@ def read(path: Path) -> Notebook:
             _replace_widget(notebook, cells[: position + 1], cells[position + 1 :])
         for output in cell.get("outputs", ()):
             if "text/html" in output.get("data", {}):
-                output.data["text/html"] = DOLLARS.sub(_mathematics, output.data["text/html"])
+                text = HOW_TO_RUN.sub("", output.data["text/html"])
+                output.data["text/html"] = DOLLARS.sub(_mathematics, text)
     return notebook
 
 
@@ -103,8 +105,15 @@ def _marked(text: str, steps: list[int] | None) -> str:
     """Mark these steps of a "Try these", or with None the whole of it."""
     if steps is None:
         return re.sub(r"\*\*Try these\.?\*\*", rf"\g<0> {NEEDS_LAB}", text, count=1)
+    text = text.replace("Press *Reset*", "Put the sliders back")  # a recording has no such button
+    text = re.sub(r"([Tt])ype (`[^`]+`) (?:in the box )?beside (\$[^$]+\$)", _slide_to, text)
     for step in steps:
         text, found = re.subn(rf"(?m)^{step}\. .*", rf"\g<0> {NEEDS_LAB}", text, count=1)
         if not found:
             raise ValueError(f"needs_lab names step {step}, which is not in:\n{text}")
     return text
+
+
+def _slide_to(found: re.Match[str]) -> str:
+    """A recording has no box to type a value in."""
+    return f"{'M' if found[1] == 'T' else 'm'}ove {found[3]} to {found[2]}"

@@ -2,12 +2,13 @@
 
 import ast
 import hashlib
+import io
 import json
 import os
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import chdir
+from contextlib import chdir, redirect_stdout
 from dataclasses import dataclass
 from functools import cache
 from multiprocessing import get_context
@@ -72,7 +73,7 @@ def _record(recording: Recording, path: Path) -> float:
     *before, call = map(ast.unparse, ast.parse(recording.code).body)
     names: dict[str, Any] = {}
     draft = path.with_suffix(".draft.html")
-    with chdir(recording.folder):
+    with chdir(recording.folder), redirect_stdout(io.StringIO()):
         exec("\n".join([*before, f"explorer = {call}"]), names)  # noqa: S102
         names["explorer"].to_html(draft, progress=False, **recording.options)
     names["explorer"].close()

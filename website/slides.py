@@ -138,7 +138,7 @@ class _Deck:
                     subtitle = [p for p in pieces[position:][:1] if p.startswith("<p><strong>")]
                     position += len(subtitle)
                     self.show("title", *subtitle, KEYS)
-            elif piece.startswith("<details"):
+            elif piece.startswith("<details") and place != "notes":
                 rest = pieces[position - 1 :]
                 size = next((i + 1 for i in range(len(rest)) if _ends_options(rest, i)), len(rest))
                 position += size - 1

@@ -62,13 +62,13 @@ function fit(slide) {
 
 /** A formula cannot wrap, so one that is too wide gets a size of its own. */
 function narrow(formula) {
-  const room = formula.closest(".math").parentElement.clientWidth - 70;
-  const drawn = formula.querySelector("mjx-math");
-  const width = Math.max(drawn.scrollWidth, Number.parseFloat(getComputedStyle(formula).minWidth));
-  const needed = formula.getAttribute("width") === "full" ? width * (width > room + 70) : width;
-  if (needed > room) {
-    formula.style.fontSize = `${(Number.parseFloat(getComputedStyle(formula).fontSize) * room) / needed}px`;
-  }
+  const room = formula.closest("p, li, div:not(.math), blockquote").clientWidth - 70;
+  // A numbered equation fills its line, and says how little it could do with.
+  const numbered = formula.getAttribute("width") === "full";
+  const needed = numbered
+    ? Number.parseFloat(getComputedStyle(formula).minWidth)
+    : formula.querySelector("mjx-math").offsetWidth;
+  if (needed > room) formula.style.fontSize = `${(100 * MathJax.config.chtml.scale * room) / needed}%`;
 }
 
 addEventListener("message", ({ source, data }) => {
@@ -101,6 +101,7 @@ addEventListener("load", async () => {
     height: 768,
     margin: 0,
     center: false,
+    controlsLayout: "edges",
     hash: true,
     slideNumber: "c/t",
     transition: "none",
