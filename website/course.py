@@ -13,7 +13,7 @@ from website.recordings import Recording, explorer_code
 
 ROOT = Path(__file__).resolve().parent.parent
 NEEDS_LAB = '<span class="needs-lab">needs JupyterLab</span>'
-STILL_NOTE = f"<p>{NEEDS_LAB} This is a saved view. Download the notebook to use its controls.</p>"
+STILL_NOTE = f'<p class="lead">{NEEDS_LAB} This is a saved view, without its controls.</p>'
 HOW_TO_WAKE = re.compile(r"(?:Choose|Click) [^.\n]* to life\. ?(?:Then (\w))?")
 HOW_TO_RUN = re.compile(r"<i>Choose Run All Cells[^<]*</i>")
 DOLLARS = re.compile(r"(\$\$?)([^$<>]+)\1")
@@ -48,6 +48,8 @@ def read(path: Path) -> Notebook:
     for position, cell in enumerate(cells):
         if cell.cell_type == "markdown":
             cell.source = HOW_TO_WAKE.sub(lambda found: (found[1] or "").upper(), cell.source)
+            if cell.metadata.get("site", {}).get("needs_lab"):  # its first line of prose
+                cell.source = re.sub(r"(?m)^[^#\n].*", rf"\g<0> {NEEDS_LAB}", cell.source, count=1)
         elif any(map(_is_widget, cell.get("outputs", ()))):
             _replace_widget(notebook, cells[: position + 1], cells[position + 1 :])
         for output in cell.get("outputs", ()):

@@ -186,7 +186,8 @@ def _last_sentence(paragraph: str) -> str:
     start = first = opening.end() if opening else 0
     for stop in re.finditer(r"[.?!]\)?\s+(?=[A-Z<])", inner):
         head = inner[: stop.end()]
-        if stop.end() > first and len(re.findall(r"<\w", head)) == head.count("</"):
+        outside_tags = len(re.findall(r"<\w", head)) == head.count("</")
+        if outside_tags and first < stop.end() < len(inner) - 10:  # a bare "So" says too little
             start = stop.end()
     return f'<p class="lead">{inner[:first]}{inner[start:]}</p>' if inner else ""
 
