@@ -33,7 +33,9 @@ def test_one_thing_goes_to_a_slide_and_prose_to_its_notes(slides):
     picture = new_output("display_data", {"image/png": "AAAA"})
     made = slides(
         [
-            new_markdown_cell("## Drag\n\nAn aside. So we have\n\n$$a < b$$\n\n> **Theorem.** So."),
+            new_markdown_cell(
+                "## Drag\n\nAn aside. So it follows\n\n$$a < b$$\n\n> **Theorem.** So."
+            ),
             new_markdown_cell(f"**Predict.** Which way?\n\n{option}{option}"),
             new_code_cell("draw()", outputs=[picture]),
             new_markdown_cell("It falls."),
@@ -43,7 +45,7 @@ def test_one_thing_goes_to_a_slide_and_prose_to_its_notes(slides):
     assert [slide.kind for slide in made] == ["equations", "theorem", "question", "figure"]
     equation, _, question, figure = ("".join(slide.body) for slide in made)
     assert r"\[a &lt; b\]" in equation
-    assert "So we have" in equation
+    assert "So it follows" in equation
     assert "An aside" not in equation
     assert "An aside" in made[0].notes[0]
     assert "Which way?" in question
