@@ -14,7 +14,7 @@ from website.recordings import Recording, explorer_code
 ROOT = Path(__file__).resolve().parent.parent
 NEEDS_LAB = '<span class="needs-lab">needs JupyterLab</span>'
 STILL_NOTE = f'<p class="lead">{NEEDS_LAB} This is a saved view, without its controls.</p>'
-HOW_TO_WAKE = re.compile(r"(?:Choose|Click) [^.\n]* to life\. ?(?:Then (\w))?")
+HOW_TO_WAKE = re.compile(r"(?:Choose|Click) [^.\n]*(?: to life|Cells\* first)\. ?(?:Then (\w))?")
 HOW_TO_RUN = re.compile(r"<i>Choose Run All Cells[^<]*</i>")
 DOLLARS = re.compile(r"(\$\$?)([^$<>]+)\1")
 

@@ -38,6 +38,8 @@ PAGE = """\
 </html>
 """
 KEYS = '<p class="keys"><kbd>Space</kbd> next · <kbd>S</kbd> notes · <kbd>F</kbd> full screen</p>'
+# A paragraph under a title in bold, such as a step of a proof.
+STATEMENT = re.compile(r"<p><strong>\S+ [^<]*\.</strong>")
 SHOWN = {"blockquote": "theorem", "table": "table", "bullet_list": "list", "ordered_list": "list"}
 
 
@@ -162,10 +164,17 @@ class _Deck:
                 self.show(SHOWN[block.type], _last_sentence(lead) * introduced, piece)
             elif block.type in ("fence", "code_block"):
                 self.show("code", _last_sentence(lead), _lines(block.content, "source"))
+            elif STATEMENT.match(piece) and not _leads_in(blocks[position:]):
+                self.show("statement", piece)
             else:
                 self.waiting.append(piece)
         if len(self.slides) > count or place not in ("slide", "subslide"):
             self.notes_go_back()
+
+
+def _leads_in(following: list[SyntaxTreeNode]) -> bool:
+    """Whether the next block is shown, and so takes its lead from this paragraph."""
+    return any(b.type in SHOWN or b.type.startswith(("math", "html")) for b in following[:1])
 
 
 def _ends_options(pieces: list[str], index: int) -> bool:
