@@ -28,6 +28,8 @@ import nbformat
 from playwright.sync_api import Browser, Locator
 from timing import machine
 
+from epilab.course import lessons
+
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tools"))
 
@@ -88,33 +90,13 @@ ANY_PICTURE = f"{CANVAS}, .jp-OutputArea img"
 
 def explorers(lesson: Path) -> list[str]:
     """For each explorer, the code that makes it, without what an earlier one has already run."""
-    cells = [cell.source for cell in nbformat.read(lesson, 4).cells if cell.cell_type == "code"]
-    statements = [node for cell in cells for node in ast.parse(cell).body]
-    done: set[int] = set()
-    sources = []
-    for last, call in enumerate(statements):
+    body, done, sources = lessons.statements(lesson.read_bytes()), [], []
+    for last, call in enumerate(body):
         if isinstance(call, ast.Expr) and ast.unparse(call).startswith("el.explore("):
-            needed, kept = _names(call, ast.Load), []
-            for i in reversed(range(last)):
-                if made := _defines(statements[i]) & needed:
-                    needed = (needed - made) | _names(statements[i], ast.Load)
-                    kept.append(i)
-            lines = [ast.unparse(statements[i]) for i in reversed(kept) if i not in done]
-            done.update(kept)
-            sources.append("\n".join([*lines, ast.unparse(call)]))
+            new = [each for each in lessons.needed_for(body, [last]) if each not in done]
+            done += new
+            sources.append("\n".join(map(ast.unparse, new)))
     return sources
-
-
-def _names(node: ast.AST, use: type) -> set[str]:
-    return {n.id for n in ast.walk(node) if isinstance(n, ast.Name) and isinstance(n.ctx, use)}
-
-
-def _defines(node: ast.stmt) -> set[str]:
-    if isinstance(node, ast.Import | ast.ImportFrom):
-        return {alias.asname or alias.name.partition(".")[0] for alias in node.names}
-    if isinstance(node, ast.FunctionDef):
-        return {node.name}
-    return _names(node, ast.Store) if isinstance(node, ast.Assign) else set()
 
 
 def opening_cells(lesson: Path) -> list[str]:
@@ -225,12 +207,12 @@ def main() -> None:
     parser.add_argument("--part", choices=["sliders", "start"], help="one of the two tables")
     parser.add_argument("--presses", type=int, default=9, choices=range(1, 41), metavar="1..40")
     options = parser.parse_args()
-    lessons = [
+    chosen = [
         lesson
         for lesson in sorted((ROOT / "notebooks").glob("*.ipynb"))
         if any(part in lesson.stem for part in options.lessons or [""])
     ]
-    if not lessons:
+    if not chosen:
         parser.error("No lesson has such a name.")
     executable = find_browser() or sys.exit(NO_BROWSER)
     sliders, starts = [], []
@@ -240,7 +222,7 @@ def main() -> None:
         unpack_release(release)
         os.environ["EPILAB_CACHE"] = str(Path(folder) / "cache")
         with serve(root, home) as server, launch_browser(executable) as browser:
-            for lesson in lessons:
+            for lesson in chosen:
                 rows = []
                 if options.part != "start" and explorers(lesson):
                     rows = list(slider_rows(browser, server, lesson, release, options.presses))

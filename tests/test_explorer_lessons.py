@@ -1,41 +1,25 @@
 """Every control of every explorer in the lessons, driven to both of its ends."""
 
 import ast
-import json
-import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import epilab as el
+from epilab.course import lessons
 from epilab.widgets.settings import PATHS
 
 LESSONS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
 
 
-def names(statement, use):
-    found = {n.id for n in ast.walk(statement) if isinstance(n, ast.Name) and type(n.ctx) is use}
-    if use is ast.Store and isinstance(statement, ast.FunctionDef):
-        return {statement.name}
-    if use is ast.Store and isinstance(statement, ast.Import | ast.ImportFrom):
-        return {(alias.asname or alias.name).partition(".")[0] for alias in statement.names}
-    return found
-
-
 def explorers():
     """Each call of `explore`, with only those earlier statements that it depends on."""
     for path in LESSONS:
-        cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-        code = "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "code")
-        body = ast.parse(re.sub(r"^[%!].*", "", code, flags=re.MULTILINE)).body
+        body = lessons.statements(path.read_bytes())
         calls = [i for i, statement in enumerate(body) if "el.explore(" in ast.unparse(statement)]
         for number, last in enumerate(calls, 1):
-            kept, needed = [body[last]], names(body[last], ast.Load)
-            for statement in reversed(body[:last]):
-                if made := names(statement, ast.Store) & needed:
-                    kept.insert(0, statement)
-                    needed = needed - made | names(statement, ast.Load)
+            kept = lessons.needed_for(body, [last])
             yield pytest.param(ast.unparse(ast.Module(kept, [])), id=f"{path.stem}-{number}")
 
 

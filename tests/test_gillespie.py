@@ -1,6 +1,7 @@
 """The Markov chain against exact results."""
 
 import _thread
+import signal
 import threading
 from pathlib import Path
 
@@ -115,6 +116,7 @@ def test_an_explosion_is_stopped_by_the_limit_or_by_the_user():
     scenario = el.Scenario(el.Model(["-> X: X^2"]), {}, {"X": 5}, 9)
     with pytest.raises(el.EpilabError, match="too many events"):
         chain(scenario, 1, max_work=1e6)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         chain(scenario, 1, progress=False)

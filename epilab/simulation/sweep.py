@@ -63,7 +63,7 @@ def sweep(
     try:
         rows = list(tqdm(results, total=len(points), disable=not progress, **options))
     except (pickle.PicklingError, AttributeError) as error:
-        if "pickle" not in str(error):
+        if "pickle" not in str(error) and "local object" not in str(error):
             raise
         raise EpilabError(
             "This executor cannot send the statistic to its workers. Define it with def at the "
