@@ -5,6 +5,7 @@ Each lesson is cut down to its explorers and the statements that they depend on.
 Sliders: the page's own clock runs from an arrow key on the first slider to the frame after the one
 that shows the new picture. Three windows take turns: commit ed1face with 200 paths, and this
 code with 200 and with 1000. All run today's lessons, less any view that ed1face lacks.
+A lesson that ed1face cannot run has "nan" in its place.
 
 First picture: from Run, in a kernel that has just restarted, so `import epilab` is included. It is
 timed for the lesson's first picture of any kind, and for its first explorer. The cache of compiled
@@ -171,12 +172,16 @@ def slider_rows(
             open_window(browser, server, f"{lesson.stem}-{code.name}-{paths}", [prelude, *sources])
         )
         labs[-1].run_all()
-        if errors := labs[-1].errors():
+        errors = labs[-1].errors()
+        if errors and code == release:  # the lesson needs a scenario or a call that came later
+            labs.pop().close()
+        elif errors:
             raise RuntimeError(f"{lesson.stem}, with the code in {code}: {errors}")
     for number in range(1, len(sources) + 1):
         sides = [presses(lab, lab.cells.nth(number)) for lab in labs]
         turns = [[next(side) for side in sides] for _ in range(WARM_UP + count)]
-        old, new, many = map(statistics.median, zip(*turns[WARM_UP:], strict=True))
+        *before, new, many = map(statistics.median, zip(*turns[WARM_UP:], strict=True))
+        old = before[0] if before else float("nan")
         figures = f"{old:.0f} | {new:.0f} | {old / new:.2f} | {many:.0f} | {old / many:.2f}"
         yield f"| {lesson.stem} | {number} | {figures} |"
     for lab in labs:
