@@ -356,10 +356,12 @@ def test_in_jupyterlab_it_keeps_its_keys_and_leaves_the_kernel_alone(lab):
     expect(screen.part("bar")).to_have_value("1")
     assert (sent, lab.cells.count()) == ([], 2)
 
+    assert screen.count("r < 60") > 0
     lab.command("apputils:change-theme", theme="JupyterLab Dark")
     expect(screen.root).to_have_css("background-color", "rgb(17, 17, 17)", timeout=30_000)
     lab.page.locator("#jupyterlab-splash").wait_for(state="detached")
-    assert screen.count("r < 60") == 0
+    # The canvas repaints within a quarter of a second.
+    assert any(screen.count("r < 60") == 0 for _ in range(100))
     lab.command("docmanager:save")
     lab.open("canvas.ipynb")
     expect(screen.root).to_have_attribute("data-frame", "1", timeout=30_000)

@@ -68,8 +68,10 @@ export class Picture {
     this.observer = new ResizeObserver(layOut);
     this.observer.observe(this.root);
     window.addEventListener("resize", layOut, { signal: this.listening.signal });
-    // The style sheet gives the root's colours a transition, so any change of theme ends in one.
-    this.root.addEventListener("transitionend", layOut);
+    // No event reliably tells of a new theme, not even the end of a transition.
+    this.themeWatch = setInterval(() => {
+      if (this.theme && getComputedStyle(this.root).backgroundColor !== this.theme.paper) layOut();
+    }, 250);
     this.followPixelRatio();
   }
 
@@ -124,6 +126,7 @@ export class Picture {
     this.player.pause();
     cancelAnimationFrame(this.request);
     this.observer.disconnect();
+    clearInterval(this.themeWatch);
     this.listening.abort();
     this.root.remove();
   }
