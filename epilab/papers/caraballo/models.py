@@ -212,23 +212,35 @@ def borders(scenario: Scenario) -> dict[str, float]:
 
 
 def conditions(scenario: Scenario) -> str:
-    """Which of Theorems 3.1 and 4.1 applies to a scenario, with the numbers that decide it."""
+    """What Theorems 3.1 and 4.1 say of a scenario, or which of their hypotheses fails."""
+    silent = "so neither theorem applies."
+    if as_scenario(scenario).model not in (model1, model3) or scenario.varies:
+        return f"This scenario is not the paper's system (3) with constant values, {silent}"
     s = shorthands(scenario)
     if math.isinf(s.K):
-        return "With μ = 0 the population grows without bound, so neither theorem applies."
+        return f"With μ = 0 the population grows without bound, {silent}"
     if s.largest_jump >= 1:
-        return f"H1 fails (KC = {s.largest_jump:.3f}), so neither theorem applies."
+        return f"Assumption H1 fails, as KC = {s.largest_jump:.3f} is not below 1, {silent}"
+    if s.largest_jump and scenario.params["C"] < -1:
+        return f"Assumption H1 fails, as C is below -1, {silent}"
     if scenario.start.sum() > s.K * (1 + 1e-12):
-        return f"The start totals more than K = {s.K:.3g}, so neither theorem applies."
+        return f"The start totals more than K = {s.K:.3g}, {silent}"
     low, high = persistence_number(scenario), extinction_number(scenario)
+    below = f"Rᵉ = {high:.4f} is below 1."
     sides = f"{2 * s.sigma_tilde * s.K:.3f} {'≤' if second_condition(scenario) else '>'}"
     second = f"({sides} {s.beta_tilde:.3f})"
-    if low > 1:
-        verdict = "Theorem 4.1 gives persistence."
-    elif high >= 1:
-        verdict = "This is the gap: neither theorem applies."
+    # Without noise both numbers are R0, and rounding must not carry either across 1.
+    if low > 1 + 1e-12 and scenario.initial["E"]:
+        verdict = f"Rᵖ = {low:.4f} is above 1, so Theorem 4.1 gives persistence."
+    elif low > 1 + 1e-12:
+        verdict = f"Rᵖ = {low:.4f} is above 1, but nobody is exposed at the start, {silent}"
+    elif high >= 1 - 1e-12:
+        verdict = (
+            f"Rᵉ = {high:.4f} is not below 1, and Rᵖ = {low:.4f} is not above 1. "
+            f"This is the gap, {silent}"
+        )
     elif second_condition(scenario):
-        verdict = f"The second condition holds {second}, so Theorem 3.1 gives extinction."
+        verdict = f"{below} The second condition holds {second}, so Theorem 3.1 gives extinction."
     else:
-        verdict = f"The second condition fails {second}, so neither theorem applies."
-    return f"H1 holds (KC = {s.largest_jump:.3f}). Rᵉ = {high:.4f} and Rᵖ = {low:.4f}. {verdict}"
+        verdict = f"{below} The second condition fails {second}, {silent}"
+    return f"Assumption H1 holds (KC = {s.largest_jump:.3f}). {verdict}"

@@ -176,6 +176,17 @@ class Theorem(NamedTuple):
         return f"{margins}: all positive, and the bound is {self.bound:,.0f}"
 
 
+class _Silent(Theorem):
+    """A theorem whose condition on R0 fails, whatever its margins are."""
+
+    @property
+    def bound(self) -> float:
+        return math.inf
+
+    def __str__(self) -> str:
+        return "R₀ is on the wrong side of 1 for this theorem, so there is no bound"
+
+
 def _variances(scenario: Scenario) -> tuple[Array, Array]:
     """For S, I, Q and R: σ², and the integral of φ² over the jump measure."""
     p = scenario.params
@@ -185,7 +196,7 @@ def _variances(scenario: Scenario) -> tuple[Array, Array]:
 
 
 def theorem2(scenario: Scenario) -> Theorem:
-    """Theorem 2's l1 to l4 and M1. The condition on R0 is left to the caller.
+    """Theorem 2's l1 to l4 and M1. It has no bound if the printed and the true R0 are above 1.
 
     Each margin takes its own compartment's noise, as in the proof. The statement repeats that of S.
     """
@@ -195,7 +206,8 @@ def theorem2(scenario: Scenario) -> Theorem:
     top = p["lambda"] * zeta * (16 * nu - (zeta + kappa + p["d"]))
     last = top / (4 * nu * kappa) if nu * kappa else math.copysign(math.inf, top)
     margins = dict(zip(("l₁", "l₂", "l₃", "l₄"), [*first.tolist(), last], strict=True))
-    return Theorem(margins, float((white[0] + 6 * jumps[0]) * (p["lambda"] / zeta) ** 2))
+    kind = Theorem if min(printed_r0(scenario), r0(scenario)) <= 1 else _Silent
+    return kind(margins, float((white[0] + 6 * jumps[0]) * (p["lambda"] / zeta) ** 2))
 
 
 def endemic_state(scenario: Scenario) -> Array:
@@ -208,7 +220,7 @@ def endemic_state(scenario: Scenario) -> Array:
 
 
 def theorem3(scenario: Scenario) -> Theorem:
-    """Theorem 3's l5 to l8 and M2, for a scenario that has an endemic state.
+    """Theorem 3's l5 to l8 and M2. It has no bound unless there is an endemic state.
 
     Each margin takes its own compartment's noise. The statement's l7 repeats that of S.
     The further condition 8ζ ≥ d follows from l5 > 0.
@@ -218,16 +230,35 @@ def theorem3(scenario: Scenario) -> Theorem:
     pull = (8 * zeta - d) * (8 * zeta + 2 * d) / (16 * zeta + 2 * d)
     values = np.array([pull, pull, d / 2, pull]) - white - 4 * jumps
     margins = dict(zip(("l₅", "l₆", "l₇", "l₈"), values.tolist(), strict=True))
-    return Theorem(margins, float((white + 3 * jumps) @ endemic_state(scenario) ** 2))
+    kind = Theorem if r0(scenario) > 1 else _Silent
+    return kind(margins, float((white + 3 * jumps) @ endemic_state(scenario) ** 2))
 
 
 def conditions(scenario: Scenario) -> str:
-    """The printed R0, and the conditions of the theorem that the true R0 selects."""
-    number, theorem = (3, theorem3) if r0(scenario) > 1 else (2, theorem2)
-    return (
-        f"The printed formula gives {printed_r0(scenario):.3g}. "
-        f"The true R₀ selects Theorem {number}, with {theorem(scenario)}."
+    """The printed R0, and what the theorem that the true R0 selects says, or why it is silent."""
+    if scenario.model not in (model1, model2) or scenario.varies:
+        return "This is not the paper's model (2) with constant values, so neither theorem applies."
+    p, endemic = scenario.params, r0(scenario) > 1
+    number, theorem = (3, theorem3(scenario)) if endemic else (2, theorem2(scenario))
+    start = (
+        f"The paper's formula for R₀ gives {printed_r0(scenario):.3g}. The true R₀ is "
+        f"{'above' if endemic else 'at most'} 1, which is the case of Theorem {number}."
     )
+    failed = [f"{name} = {value:.3g}" for name, value in theorem.margins.items() if value <= 0]
+    if endemic and not scenario.initial["I"]:
+        reason = "nobody is infected at the start"
+    elif not endemic and not p["nu"] * p["kappa"]:
+        reason = "its margin l₄ divides by νκ, which is 0"
+    elif failed:
+        reason = f"its margins must all be positive, and here {' and '.join(failed)}"
+    else:
+        # The audit finds a gap in each proof, and a counterexample to Theorem 3.
+        doubt = "that bound can fail" if endemic else "its proof has a gap"
+        return (
+            f"{start} Its margins are all positive, so it claims a bound of {theorem.bound:,.6g} "
+            f"on how far the paths stray from rest, though {doubt}."
+        )
+    return f"{start} But {reason}. So the theorem gives no bound."
 
 
 def distance(run: Ensemble, theorem: int, after: float = 0.0) -> Array:

@@ -181,9 +181,14 @@ def rate_bounds(scenario: Scenario) -> tuple[float, float]:
 
 
 def conditions(scenario: Scenario) -> str:
-    """What `rate_bounds` says of a scenario of `model3_shared`, in a sentence."""
+    """What `rate_bounds` says of a scenario. The paper itself has no theorem on extinction."""
+    if scenario.model != model3_shared or scenario.varies:
+        return "Our bounds need constant values, with one σ and one η, so they say nothing here."
+    if not scenario.params["Lambda"]:  # then S/N need not return to 1
+        return "Our bounds need new arrivals, so with Λ = 0 they say nothing."
     low, high = rate_bounds(scenario)
-    outcome = "the disease dies out" if high < 0 else "only a simulation can tell"
-    outcome = "a rare infection grows" if low > 0 else outcome
+    outcome = "only a simulation can tell its sign" if low < high else "this is the threshold"
+    if low > 0 or high < 0:
+        outcome = f"a rare infection {'grows' if low > 0 else 'dies out'}"
     place = f"at exactly {low:.4f}" if low == high else f"between {low:.4f} and {high:.4f}"
-    return f"The bounds put r {place}, so {outcome}.".replace("-", "−")
+    return f"Our bounds put the invasion rate {place}, so {outcome}.".replace("-", "−")

@@ -201,16 +201,26 @@ def stationary_density(scenario: Scenario, infected: ArrayLike) -> Array:
 
 
 def conditions(scenario: Scenario) -> str:
-    """What Theorems 5.1 and 5.2 say of a scenario of the SIS model, in a sentence."""
+    """What Theorems 5.1 and 5.2 say of a scenario, or which of their hypotheses fails."""
+    silent = "so neither theorem applies"
+    if scenario.model != sis or scenario.varies:
+        return f"The proofs need the SIS model with constant values. This is not it, {silent}."
     a, _, sigma, n = letters(scenario)
+    if not 0 < scenario.initial["I"] < n:
+        return f"I must start above 0 and below N. Here it does not, {silent}."
     value = stochastic_r0(scenario)
     start = f"R₀ˢ = {value:.4f}"
     if math.isclose(value, 1, rel_tol=1e-12):
         fate = "I is ever more often near 0, yet keeps coming back" if sigma else "I fades slowly"
-        return f"{start}, exactly between the two theorems, so neither applies: {fate}."
+        return f"{start} is the threshold itself, {silent}. Here {fate}."
     if value > 1:
-        return f"{start} is above 1, so I keeps returning to ξ = {xi(scenario):,.0f} (Theorem 5.2)."
+        level = xi(scenario)
+        shown = f"{level:,.0f}" if level >= 100 else f"{level:.3g}"
+        return f"{start} is above 1. So Theorem 5.2 predicts that I keeps returning to ξ = {shown}."
     noise, limit = f"σ² = {sigma**2:.3g}", f"a/N = {a / n:.3g}"
     if sigma**2 <= a / n:
-        return f"{start} is below 1 and {noise} is at most {limit}, so I dies out (Theorem 5.1)."
-    return f"{start} is below 1, but {noise} is above {limit}, so Theorem 5.1 does not apply."
+        return (
+            f"{start} is below 1, and {noise} is at most {limit}. "
+            "So Theorem 5.1 predicts that I dies out."
+        )
+    return f"{start} is below 1, but {noise} is above {limit}. So Theorem 5.1 does not apply."

@@ -155,18 +155,36 @@ def condition_g(scenario: Scenario, m: float = 2.0, *, printed: bool = False) ->
     white = max(p[f"lambda{j}"] ** 2 for j in "123") if scenario.white_noise else 0.0
     if printed:
         white **= 2
-    sizes = [p[f"eps{j}"] for j in "123"]
-    jumps = p["rate"] * ((1 + max(sizes)) ** m - 1 - m * min(sizes)) if scenario.jumps else 0.0
+    jumps = 0.0
+    if scenario.jumps:
+        sizes = [p[f"eps{j}"] for j in "123"]
+        jumps = p["rate"] * ((1 + max(sizes)) ** m - 1 - m * min(sizes))
     return float(p["nu"] - (m - 1) / 2 * white - jumps / m)
 
 
 def conditions(scenario: Scenario) -> str:
-    """What Theorems 3 and 4 say of a scenario of model (2), in a sentence."""
-    if not scenario.params["nu"]:
-        return "With ν = 0 the population grows without bound, so neither theorem applies."
+    """What Theorems 3 and 4 say of a scenario, or which of their hypotheses fails.
+
+    Theorem 4 does not repeat assumption (g), but its proof rests on Lemma 2, which needs it.
+    """
+    silent, p = "so neither theorem applies.", scenario.params
+    if scenario.model not in (model2, model4) or scenario.varies:
+        return f"This scenario is not the paper's model (2) with constant values, {silent}"
+    if scenario.model == model4:
+        scenario = scenario.without_noise()
+    for name, letter in {"Lambda": "Λ", "beta": "β", "nu": "ν", "gamma": "γ", "sigma": "σ"}.items():
+        if p[name] <= 0:
+            return f"The paper assumes that {letter} is positive. Here it is not, {silent}"
     value, margin = xi(scenario), condition_g(scenario)
     if math.isclose(value, 1):
-        return "ξ = 1, the threshold itself, of which neither theorem says anything."
-    theorem = "Theorem 3 predicts extinction" if value < 1 else "Theorem 4 predicts persistence"
-    status = "holds" if margin > 0 else "fails"
-    return f"ξ = {value:.4f}, so {theorem}. Assumption (g), corrected, {status} (M = {margin:.2g})."
+        return f"ξ = 1 is the threshold itself, {silent}"
+    number, side, fate = (3, "below", "extinction") if value < 1 else (4, "above", "persistence")
+    start, g = f"ξ = {value:.4f} is {side} 1", "assumption (g), as we correct it,"
+    if margin <= 0:
+        return (
+            f"{start}, but the noise is too strong for Theorem {number}: {g} fails "
+            f"(M = {margin:.2g}). So the theorem says nothing here."
+        )
+    if value > 1 and not scenario.initial["I"]:
+        return f"{start}, but nobody is infected at the start. So Theorem 4 says nothing here."
+    return f"{start}, and {g} holds (M = {margin:.2g}). So Theorem {number} predicts {fate}."
