@@ -16,9 +16,9 @@ from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.model.typeset import symbol
 from epilab.plots import style
-from epilab.plots.panel import Axis, Line, Mark, Panel, Points, Rule
+from epilab.plots.panel import Axis, Band, Line, Mark, Panel, Points, Rule
 from epilab.theory.critical import is_wide, spaced, with_values
-from epilab.theory.referee import Formula, Report, Trial, read_claim, search, with_progress
+from epilab.theory.referee import SIDES, Formula, Report, Trial, read_claim, search, with_progress
 
 _GROWS, _DIES = style.colour("I"), style.colour("S")
 _TRUE: dict[str, Any] = {"colour": style.INK, "width": 1.8, "legend": "true: invasion rate = 0"}
@@ -35,6 +35,7 @@ def referee(
     formula: Formula,
     ranges: Mapping[str, Sequence[float]],
     *,
+    side: str | None = None,
     seed: int = 0,
     progress: bool = True,
 ) -> DrawnReport:
@@ -44,20 +45,28 @@ def referee(
     formula: an expression in the parameters, or a function of a scenario. In an expression, a
         compartment stands for its size at the disease-free state.
     ranges: the parameters to vary, as {"beta": (low, high)}. The first two are drawn.
+    side: "extinction" tests only "below 1, so it dies out", and "persistence" only "above 1, so
+        it persists". Most papers prove one side at a time. The default tests both.
     seed: fixes the search.
     progress: whether a long search shows a progress bar.
 
     `.missed_outbreak` is a scenario in which the formula is below 1 and yet a rare infection grows,
     and `.false_alarm` is the reverse. Each is None if none was found, which is no proof. `.verdict`
-    is "exact", "only sufficient" or "false", or "untested" if the formula never crosses 1. A
+    is "exact", "only sufficient" or "false", or "untested" if the formula never crosses 1. With a
+    `side` it is "stands" or "false", or "untested" if the formula is never on that side of 1. A
     simulated counterexample must stand by four standard errors on a fresh seed.
+
+    The verdict is about a rare infection. The report warns if an established one can persist
+    where the formula is below 1.
 
     >>> sis = el.Model(["S -> I: b*S*I", "I -> S: 0.2*I"], {}, ["I"], [el.WhiteNoise({"I": "s*I"})])
     >>> town = el.Scenario(sis, {"b": 0.5, "s": 0.4}, {"S": 1})
     >>> el.referee(town, "b/0.2", {"b": (0, 1), "s": (0, 1)}).verdict
     'only sufficient'
+    >>> el.referee(town, "b/0.2", {"b": (0, 1), "s": (0, 1)}, side="persistence").verdict
+    'false'
     """
-    return DrawnReport(**vars(search(read_claim(scenario, formula, ranges, seed), progress)))
+    return DrawnReport(**vars(search(read_claim(scenario, formula, ranges, seed, side), progress)))
 
 
 class DrawnReport(Report):
@@ -82,9 +91,15 @@ def _axis(report: Report, name: str) -> Axis:
 
 
 def _rate_axis(report: Report) -> Axis:
-    rates = [trial.rate.value for trial in report.trials]
+    rates = np.array([trial.rate.value for trial in report.trials])
+    rates = rates[np.isfinite(rates)]
     label = f"invasion rate ({style.per_time(report.claim.scenario.model)})"
-    return Axis(label, min(*rates, 0), max(*rates, 0))
+    return Axis(label, rates.min(initial=0), rates.max(initial=0))
+
+
+def _height(trial: Trial, axis: Axis) -> float:
+    """A trial's rate. An infinite one is drawn at the end of the axis."""
+    return float(np.clip(trial.rate.value, axis.low, axis.high))
 
 
 def _value(trial: Trial, name: str) -> float:
@@ -95,15 +110,20 @@ def _dots(
     report: Report, place: Callable[[Trial], tuple[float, float]], trials: Sequence[Trial]
 ) -> list[Mark]:
     """The trials by their fate, with a ring round each counterexample."""
+    side = report.claim.side
+    tested = [t for t in trials if not side or t.meets(side)]
     marks: list[Mark] = []
-    for words, colour, sign in ("grows", _GROWS, 1), ("dies out", _DIES, -1):
-        x, y = np.array([place(t) for t in trials if sign * t.rate.value > 0]).reshape(-1, 2).T
-        marks.append(Points(x, y, colour=colour, alpha=0.6, legend=f"a rare infection {words}"))
-    for words, colour, trial in (
-        ("missed outbreak", _GROWS, report.missed),
-        ("false alarm", _DIES, report.alarm),
+    for words, colour, chosen in (
+        ("the claim says nothing", style.GREY, [t for t in trials if side and not t.meets(side)]),
+        ("a rare infection grows", _GROWS, [t for t in tested if t.rate > 0]),
+        ("a rare infection dies out", _DIES, [t for t in tested if t.rate < 0]),
     ):
+        if chosen:
+            x, y = np.array([place(t) for t in chosen]).T
+            marks.append(Points(x, y, colour=colour, alpha=0.6, legend=words))
+    for name, trial in report.counterexamples.items():
         if trial and any(t.scenario == trial.scenario for t in trials):
+            words, colour = SIDES[name].counterexample, _GROWS if trial.rate > 0 else _DIES
             x, y = np.array([place(trial)]).T
             marks.append(Points(x, y, colour=colour, size=9, hollow=True, legend=words))
     return marks
@@ -113,18 +133,29 @@ def _trials(report: Report) -> Panel:
     claimed = np.array([trial.claimed for trial in report.trials])
     known = claimed[np.isfinite(claimed)]
     low, high = known.min(initial=1), known.max(initial=1)
-    log = low >= 0 and high > 30 * max(low, 0.1)
+    up, log = _rate_axis(report), low >= 0 and high > 30 * max(low, 0.1)
     low = max(low, 1e-3) if log else low
-    marks = (
+    marks: tuple[Mark, ...] = (
         Rule("x", 1, **_CLAIMED),
         Rule("y", 0, **_TRUE),
         *_dots(
-            report, lambda t: (float(np.clip(t.claimed, low, high)), t.rate.value), report.trials
+            report, lambda t: (float(np.clip(t.claimed, low, high)), _height(t, up)), report.trials
         ),
     )
     across = Axis("the formula's value", low, high, log=log)
-    words = "each trial's invasion rate against the formula; an exact one leaves two quarters empty"
-    return Panel("Every scenario that was tried", across, _rate_axis(report), marks, words)
+    empty = "an exact one leaves two quarters empty"
+    if report.claim.side:
+        side = SIDES[report.claim.side]
+        x, y = ((low, 1), (0, up.high)) if side.sign > 0 else ((1, high), (up.low, 0))
+        foot, top = (np.full(2, float(end)) for end in y)
+        words = "the claim rules this out"
+        marks = (
+            Band(np.array(x), foot, top, colour=_CLAIMED["colour"], alpha=0.15, legend=words),
+            *marks,
+        )
+        empty = f"a true claim of {report.claim.side} leaves the shaded quarter empty"
+    words = f"each trial's invasion rate against the formula; {empty}"
+    return Panel("Every scenario that was tried", across, up, marks, words)
 
 
 def _along_one(report: Report) -> Panel:
@@ -134,19 +165,12 @@ def _along_one(report: Report) -> Panel:
     for a, b in itertools.pairwise(trials):
         ends = np.array([_value(a, name), _value(b, name)])
         if (a.claimed < 1) != (b.claimed < 1):
-            marks.append(
-                Rule(
-                    "x",
-                    ends.mean(),
-                    **_CLAIMED,
-                )
-            )
+            marks.append(Rule("x", ends.mean(), **_CLAIMED))
     marks.append(Rule("y", 0, **_TRUE))
-    marks += _dots(report, lambda t: (_value(t, name), t.rate.value), trials)
+    up = _rate_axis(report)
+    marks += _dots(report, lambda t: (_value(t, name), _height(t, up)), trials)
     words = f"the invasion rate against {name}, and where the formula crosses 1"
-    return Panel(
-        "Claimed and true threshold", _axis(report, name), _rate_axis(report), tuple(marks), words
-    )
+    return Panel("Claimed and true threshold", _axis(report, name), up, tuple(marks), words)
 
 
 def _boundaries(report: Report) -> Panel:
@@ -164,7 +188,7 @@ def _boundaries(report: Report) -> Panel:
         xs, ys = (spaced(*claim.ranges[name], np.linspace(0, 1, count)) for name in (x, y))
         return [Line(*line.T, **look) for line in _zeros(at, xs, ys)]
 
-    count = 6 if any(trial.rate.stderr for trial in report.trials) else 10
+    count = 6 if any(trial.simulated for trial in report.trials) else 10
     in_plane = [*report.trials]
     if others:  # the trials lie off this plane, so a few new ones show which side grows
         in_plane = [shown] if shown else []
@@ -173,7 +197,11 @@ def _boundaries(report: Report) -> Panel:
             with contextlib.suppress(EpilabError):
                 in_plane.append(claim.trial(with_values(base, place)))
     marks = (
-        *boundary(count, lambda s: claim.trial(s).rate.value, **_TRUE),
+        *boundary(
+            count,
+            lambda s: np.nan_to_num(claim.trial(s).rate.value, posinf=1e9, neginf=-1e9),
+            **_TRUE,
+        ),
         *boundary(10, lambda s: claim.value(s) - 1, **_CLAIMED),
         *_dots(report, lambda t: (_value(t, x), _value(t, y)), in_plane),
     )

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from epilab.errors import EpilabError, finite, unknown, whole
+from epilab.errors import EpilabError, finite, unknown, warn, whole
 from epilab.model.scenario import Scenario, as_scenario
+from epilab.theory.bistability import established_infection
 from epilab.theory.caveats import CLOSE
 from epilab.theory.estimate import Estimate
 from epilab.theory.invasion import invasion_rate
@@ -25,6 +26,8 @@ def critical(
 
     It raises an error if the rate changes sign nowhere in the range, or more than once. It looks at
     41 values, or 13 if the rate is simulated, so it can miss two changes that lie close together.
+    It repeats any caveat of the rate at that value, and warns if an established infection can
+    persist just beyond it, where a rare one dies out.
 
     >>> sis = el.Model(["S -> I: b*S*I", "I -> S: 0.2*I"], {}, "I", el.WhiteNoise({"I": "0.4*I"}))
     >>> el.critical(el.Scenario(sis, {"b": 0.5}, {"S": 1}), "b", (0, 1))
@@ -41,7 +44,19 @@ def critical(
         except EpilabError as error:
             raise EpilabError(f"At {name} = {value:.6g}: {error}") from None
 
-    simulated = any(rate(value).stderr for value in spaced(low, high, np.array([0.31, 0.77])))
+    def warned(root: Estimate, there: Estimate, downhill: float) -> Estimate:
+        """The root, after the warnings. A step of `downhill` from it makes the rate negative."""
+        if there.caveat:
+            warn(there.caveat, 3)
+        # A second stable state may last only a short way past the threshold.
+        gap = np.copysign(0.01 * abs(downhill) + CLOSE * root.stderr, downhill)
+        beside = float(np.clip(root.value + gap, low, high))
+        if words := established_infection(with_values(scenario, {name: beside}), rate(beside)):
+            warn(f"Take care at {name} = {beside:.4g}, next to the critical value. {words}", 3)
+        return root
+
+    probes = spaced(low, high, np.array([0.31, 0.77]))
+    simulated = any(rate(value).route == "simulation" for value in probes)
     values = spaced(low, high, np.linspace(0, 1, 13 if simulated else 41))
     rates = [rate(value) for value in values]
     clear = [k for k, r in enumerate(rates) if abs(r.value) > CLOSE * r.stderr]
@@ -53,25 +68,35 @@ def critical(
             "Give a range that holds one."
         )
     if not changes:
-        if ends := [values[k] for k in (0, -1) if clear and rates[k] == Estimate(0.0)]:
-            return Estimate(float(ends[0]))
+        for end, inner in (0, 1), (-1, -2):
+            if clear and rates[end] == Estimate(0.0):
+                downhill = (values[inner] - values[end]) * (1 if rates[inner] < 0 else -1)
+                return warned(Estimate(float(values[end])), rates[end], downhill)
         raise EpilabError(
             f"The invasion rate does not change sign{' clearly' * (len(clear) < len(values))} for "
             f"{name} from {low:g} to {high:g}: it goes from {rates[0]} to {rates[-1]}. So there is "
             "no critical value in that range."
         )
     left, right = (float(values[k]) for k in changes[0])
-    if not simulated:
-        return Estimate(
-            float(brentq(lambda x: rate(x).value, left, right, xtol=1e-13 * (right - left)))
+    downhill = right - left if rates[changes[0][0]] > 0 else left - right
+
+    def root_within(share: float) -> float:
+        # The arctangent keeps the sign, and makes finite a rate that a heavy tail made infinite.
+        return float(
+            brentq(lambda x: np.arctan(rate(x).value), left, right, xtol=share * (right - left))
         )
+
+    if not simulated and not any(rates[k].stderr for k in changes[0]):
+        root = root_within(1e-13)
+        return warned(Estimate(root), rate(root), downhill)
     # A rough root, and then one step of Newton's method on many fresh paths.
-    rough = float(brentq(lambda x: rate(x).value, left, right, xtol=0.01 * (right - left)))
+    rough = root_within(0.01)
     near = np.clip(rough + 0.25 * (right - left) * np.array([-1, 1]), low, high)
     slope = (rate(near[1], paths).value - rate(near[0], paths).value) / (near[1] - near[0])
     there = rate(rough, paths, seed + 1)
     step = there.value / slope
-    return Estimate(float(rough - step), float(np.hypot(there.stderr / slope, 0.05 * step)))
+    error = float(np.hypot(there.stderr / slope, 0.05 * step))
+    return warned(Estimate(float(rough - step), error), there, downhill)
 
 
 def read_range(scenario: Scenario, name: str, between: Sequence[float]) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from epilab.errors import EpilabError, collecting_warnings, unknown, whole
 from epilab.model.declaration import as_mapping
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario, as_scenario
+from epilab.theory.bistability import established_infection
 from epilab.theory.caveats import opposite_rate
 from epilab.theory.critical import read_range, spaced, with_values
 from epilab.theory.disease_free import disease_free
@@ -35,12 +37,37 @@ _VERDICTS = {
 }
 
 
+class Side(NamedTuple):
+    """One half of a threshold theorem, and the words for it."""
+
+    sign: int  # of the invasion rate that would refute it, and of 1 - formula where it speaks
+    hypothesis: str
+    conclusion: str
+    opposite: str
+    counterexample: str
+
+
+SIDES = {
+    "extinction": Side(1, "below 1", "died out", "grows", "missed outbreak"),
+    "persistence": Side(-1, "above 1", "grew", "dies out", "false alarm"),
+}
+
+
 class Trial(NamedTuple):
     """A scenario, the formula's value there, and its invasion rate."""
 
     scenario: Scenario
     claimed: float
     rate: Estimate
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the rate was measured on paths."""
+        return self.rate.route == "simulation"
+
+    def meets(self, side: str) -> bool:
+        """Whether the formula is on the side of 1 of which this half of a claim speaks."""
+        return SIDES[side].sign * (1 - self.claimed) > _ROUNDING
 
 
 @dataclass(frozen=True)
@@ -51,6 +78,12 @@ class Claim:
     formula: Callable[[Scenario], float]
     ranges: Mapping[str, tuple[float, float]]
     seed: int
+    side: str | None = None
+
+    @property
+    def sides(self) -> list[str]:
+        """The halves of a threshold theorem that are claimed."""
+        return [self.side] if self.side else list(SIDES)
 
     def at(self, shares: Array) -> Scenario:
         """The scenario at a share of the way along each range."""
@@ -101,58 +134,133 @@ class Report:
         return self.alarm.scenario if self.alarm else None
 
     @property
+    def counterexamples(self) -> dict[str, Trial | None]:
+        """For each side that is claimed, the trial that refutes it, if any."""
+        found = {"extinction": self.missed, "persistence": self.alarm}
+        return {side: found[side] for side in self.claim.sides}
+
+    @property
     def verdict(self) -> str:
-        """How the claim looks: "exact", "only sufficient", "false" or "untested"."""
+        """How the claim looks: "false", "untested", "exact", "only sufficient" or "stands"."""
+        if self.claim.side:
+            return self._verdict_on(self.claim.side)
         if self.missed:
             return "false"
         if len({trial.claimed < 1 for trial in self.trials}) < 2 and not self.alarm:
             return "untested"
         return "only sufficient" if self.alarm else "exact"
 
+    def _verdict_on(self, side: str) -> str:
+        if self.counterexamples[side]:
+            return "false"
+        return "stands" if any(trial.meets(side) for trial in self.trials) else "untested"
+
     def sentences(self) -> list[str]:
-        """The verdict, each counterexample, and what the search cannot show."""
-        below = sum(trial.claimed < 1 for trial in self.trials)
-        lines = [_VERDICTS[self.verdict]]
-        if (self.alarm or self.missed) and below in (0, len(self.trials)):
-            lines[0] += " It never crosses 1 in these ranges, so widen them to test the other side."
-        if self.missed and not self.alarm and below < len(self.trials):
-            lines[0] += " A one-sided claim may hold: the infection grew wherever it was above 1."
-        kinds = {"missed outbreak": self.missed, "false alarm": self.alarm}
-        lines += [self._describe(kind, trial) for kind, trial in kinds.items() if trial]
-        if unfound := " or ".join(kind for kind, trial in kinds.items() if not trial):
-            simulated = any(trial.rate.stderr for trial in self.trials)
+        """The verdict, each counterexample, the warnings, and what the search cannot show."""
+        side, found, tested = self.claim.side, self.counterexamples, self.tested
+        lines = [self._one_sided(side) if side else self._two_sided()]
+        lines += [self._describe(name, trial) for name, trial in found.items() if trial]
+        lines += self._warnings
+        unfound = " or ".join(SIDES[name].counterexample for name in found if not found[name])
+        if unfound and tested:
+            simulated = any(trial.simulated for trial in tested)
             lines.append(
-                f"Finding no {unfound} in {len(self.trials)} scenarios is no proof: it says "
-                f"nothing of other values{', or of gaps within the sampling error' * simulated}."
+                f"Finding no {unfound} in {len(tested)} scenario{'s' * (len(tested) > 1)} is no "
+                "proof: it says nothing of other values"
+                f"{', or of gaps within the sampling error' * simulated}."
             )
         if self.skipped:
             lines.append(f"{len(self.skipped)} more could not be judged. {self.skipped[0]}")
         return lines
 
-    def _describe(self, kind: str, trial: Trial) -> str:
+    @cached_property
+    def _warnings(self) -> list[str]:
+        """Where an infection can persist below 1, and the caveats of the rates that were judged."""
+        lines = []
+        for trial in self.tested if "extinction" in self.claim.sides else ():
+            if trial.meets("extinction") and (
+                words := established_infection(trial.scenario, trial.rate)
+            ):
+                lines.append(f"Take care {self._place(trial)}. {words}")
+                break
+        said = {trial.rate.caveat for trial in self.counterexamples.values() if trial}
+        if doubtful := [trial for trial in self.tested if trial.rate.caveat]:
+            first = doubtful[0]
+            example = f" One is {self._place(first)}. {first.rate.caveat}"
+            lines.append(
+                f"The invasion rate came with a caveat in {len(doubtful)} of the scenarios."
+                + example * (not any(said))
+            )
+        return lines
+
+    @property
+    def tested(self) -> list[Trial]:
+        """The trials of which the claim says something."""
+        side = self.claim.side
+        return [trial for trial in self.trials if not side or trial.meets(side)]
+
+    def _one_sided(self, side: str) -> str:
+        _, hypothesis, conclusion, opposite, _ = SIDES[side]
+        reason = {
+            "stands": f"stands: a rare infection {conclusion} wherever the formula was "
+            f"{hypothesis}. The other side of 1 was not tested.",
+            "false": f"is false: the formula can be {hypothesis} while a rare infection "
+            f"{opposite}.",
+            "untested": f"is untested: the formula was {hypothesis} in no scenario that could be "
+            "judged. Widen the ranges.",
+        }
+        return f"The claim of {side} {reason[self.verdict]}"
+
+    def _two_sided(self) -> str:
+        words = _VERDICTS[self.verdict]
+        if (self.alarm or self.missed) and len({t.claimed < 1 for t in self.trials}) < 2:
+            words += " It never crosses 1 in these ranges, so widen them to test the other side."
+        for name, side in SIDES.items():
+            if self.verdict != "exact" and self._verdict_on(name) == "stands":
+                words += (
+                    f" A one-sided claim may hold: to test only {name} {side.hypothesis}, "
+                    f'give side="{name}".'
+                )
+        return words
+
+    def _place(self, trial: Trial) -> str:
         values = {**trial.scenario.params, **trial.scenario.initial}
         where = ", ".join(f"{name} = {values[name]:.4g}" for name in self.claim.ranges)
-        rate = f"{trial.rate} on a fresh seed" if trial.rate.stderr else f"{trial.rate.value:.3g}"
-        return (
-            f"{kind.capitalize()}: at {where} the formula is {_beside_one(trial.claimed)}, and the "
-            f"invasion rate is {rate}. {opposite_rate(trial.scenario, trial.rate)}"
-        ).rstrip()
+        return f"at {where}, where the formula is {_beside_one(trial.claimed)}"
+
+    def _describe(self, side: str, trial: Trial) -> str:
+        rate = f"{trial.rate} on a fresh seed" if trial.simulated else f"{trial.rate.value:.3g}"
+        finding = (
+            f"{SIDES[side].counterexample.capitalize()}: {self._place(trial)}, the invasion rate "
+            f"is {rate}."
+        )
+        caveats = opposite_rate(trial.scenario, trial.rate), trial.rate.caveat
+        return " ".join(filter(None, [finding, *caveats]))
 
     def __repr__(self) -> str:
         return "\n".join(self.sentences())
 
 
 def read_claim(
-    scenario: Scenario, formula: Formula, ranges: Mapping[str, Sequence[float]], seed: int
+    scenario: Scenario,
+    formula: Formula,
+    ranges: Mapping[str, Sequence[float]],
+    seed: int,
+    side: str | None = None,
 ) -> Claim:
     """The arguments of `el.referee`, checked."""
     scenario = as_scenario(scenario)
+    if side is not None and not (isinstance(side, str) and side in SIDES):
+        raise EpilabError(
+            'side must be "extinction" (below 1, so it dies out), "persistence" (above 1, so it '
+            f"persists) or None (both), not {side!r:.60}."
+        )
     ends = {k: read_range(scenario, k, v) for k, v in as_mapping(ranges, "ranges").items()}
     if not ends:
         raise EpilabError("Give at least one range to search, such as {'beta': (0, 1)}.")
     if isinstance(formula, sp.Expr) or not callable(formula):
         formula = _as_function(formula, scenario)
-    return Claim(scenario, formula, ends, whole(seed, "seed", 0))
+    return Claim(scenario, formula, ends, whole(seed, "seed", 0), side)
 
 
 def search(claim: Claim, progress: bool) -> Report:
@@ -172,7 +280,7 @@ def search(claim: Claim, progress: bool) -> Report:
 
     for shares in points[:4]:
         attempt(shares)
-    simulated = any(trial.rate.stderr for trial in trials)
+    simulated = any(trial.simulated for trial in trials)
     corners = np.unique(points[: 4 if simulated else 16].round(), axis=0)
     planned = [*points[4 : 24 if simulated else 64], *corners]
     planned += _beside_boundary(
@@ -182,7 +290,9 @@ def search(claim: Claim, progress: bool) -> Report:
         attempt(shares)
     if not trials:
         raise EpilabError(f"No scenario in these ranges could be judged. {skipped[0]}")
-    missed, alarm = (_counterexample(claim, trials, sign) for sign in (1, -1))
+    missed, alarm = (
+        _counterexample(claim, trials, side) if side in claim.sides else None for side in SIDES
+    )
     return Report(claim, tuple(trials), tuple(skipped), missed, alarm)
 
 
@@ -233,14 +343,15 @@ def _beside_boundary(claim: Claim, points: Array, gaps: Sequence[float], count: 
     return found
 
 
-def _counterexample(claim: Claim, trials: list[Trial], sign: int) -> Trial | None:
-    """The plainest trial with this sign of rate against the formula, if it stands again."""
-    largest = max(abs(trial.rate.value) for trial in trials)
+def _counterexample(claim: Claim, trials: list[Trial], side: str) -> Trial | None:
+    """The plainest trial against this side of the claim, if it stands again."""
+    sign, sizes = SIDES[side].sign, [abs(trial.rate.value) for trial in trials]
+    largest = max(filter(math.isfinite, sizes), default=0)  # a heavy tail can make a rate infinite
 
     def plainness(trial: Trial) -> float:
         margin = sign * (1 - trial.claimed)
         lead = sign * trial.rate.value - trial.rate.stderr
-        return min(margin, 0.5) * lead if margin > _ROUNDING and lead > 1e-9 * largest else 0.0
+        return min(margin, 0.5) * lead if trial.meets(side) and lead > 1e-9 * largest else 0.0
 
     suspects = sorted(filter(plainness, trials), key=plainness, reverse=True)
     for fresh, trial in enumerate(suspects[:_SUSPECTS], 1):
@@ -253,4 +364,4 @@ def _counterexample(claim: Claim, trials: list[Trial], sign: int) -> Trial | Non
 
 def _beside_one(value: float) -> str:
     """A number to as many digits as tell it from 1."""
-    return f"{value:.{max(3, 2 - math.floor(math.log10(min(abs(value - 1), 1))))}g}"
+    return f"{value:.{max(3, 2 - math.floor(math.log10(min(abs(value - 1) or 1, 1))))}g}"
