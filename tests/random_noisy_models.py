@@ -35,7 +35,8 @@ class Case:
     dt: float  # a step that is fine enough for this noise
     allowance: float  # for the bias that this step and a finite run leave in a slope, a day
     heavy_tailed: bool  # whether the infection may feel a heavy tail
-    no_rate: str  # why there is no finite lasting rate, if there is none
+    no_rate: str  # why there is no finite rate, if there is none
+    stationary: bool  # whether the uninfected have a stationary law
 
     def __str__(self):
         model = self.scenario.model
@@ -70,7 +71,7 @@ class Draft:
             self.shape, self.incidence, self.population = "SVIR", "standard", "lifespan"
             self.kinds, self.dt, self.burn_in = ["linear"], 0.2, 3000
         if kinds[0] == "endless drift":
-            self.incidence = "bilinear"
+            self.shape, self.incidence = self.pick(["SIS", "SIR", "SIRS"]), "bilinear"
         self.people = list(dict.fromkeys(self.shape))
         self.susceptible = [name for name in self.people if name in "SV"]
         self.infected = [name for name in self.people if name in "EI"]
@@ -245,8 +246,9 @@ class Draft:
         self.no_rate = "noise in sqrt(I) takes a rare infection to zero in a finite time"
 
     def add_endless_drift(self):
-        self.noise.append(el.WhiteNoise({"S": f"{self.new(self.sigma('I'))}*S"}))
-        self.no_rate = "noise carries the susceptible of a closed population away"
+        """Noise that takes the S of a closed population to zero, well within the burn-in."""
+        self.noise.append(el.WhiteNoise({"S": f"{self.new(self.rng.uniform(0.4, 0.6))}*S"}))
+        self.burn_in = 400
 
     def draw_flows(self):
         factor, after = self.factors, "S" if self.shape == "SIS" else "R"
@@ -290,7 +292,7 @@ NOISES = {
     "jumps": Draft.add_jumps,
     "mean-reverting": Draft.add_mean_reverting,
 }
-WITHOUT_A_RATE = {"demographic": Draft.add_demographic, "endless drift": Draft.add_endless_drift}
+DEGENERATE = {"demographic": Draft.add_demographic, "endless drift": Draft.add_endless_drift}
 
 
 def random_case(seed):
@@ -299,11 +301,11 @@ def random_case(seed):
     kinds = [names.pop(seed % len(names))]
     kinds += rng.choice(names, rng.choice([0, 1, 1, 2]), replace=False).tolist()
     if seed % 25 == 24:
-        kinds = [list(WITHOUT_A_RATE)[seed % 2]]
+        kinds = [list(DEGENERATE)[seed % 2]]
     draft = Draft(rng, kinds)
     draft.draw_rates()
     for kind in draft.kinds:
-        (NOISES | WITHOUT_A_RATE)[kind](draft)
+        (NOISES | DEGENERATE)[kind](draft)
     draft.draw_flows()
     regimes = draft.draw_regimes()
     define = {"N": " + ".join(draft.people)} if draft.incidence == "standard" else {}
@@ -320,4 +322,5 @@ def random_case(seed):
         draft.allowance,
         draft.heavy_tailed,
         draft.no_rate,
+        "endless drift" not in kinds,
     )

@@ -58,6 +58,8 @@ def test_the_invasion_rate_is_the_slope_of_a_rare_infection(seed):
     if case.no_rate:
         assert isinstance(rate, el.EpilabError), f"No refusal, though {case.no_rate}.{report}"
         return
+    if isinstance(rate, el.EpilabError) and not case.stationary:
+        return  # nothing lasts, so a refusal is fair, but a number must still be the slope
 
     try:
         slope = reference_slope(case, seed)
