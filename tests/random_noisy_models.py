@@ -29,7 +29,7 @@ class Case:
     """A drawn model, with what is known of it from the way that it was drawn."""
 
     scenario: el.Scenario  # starts with one in a hundred infected
-    healthy: dict  # the disease-free state without noise
+    healthy: dict  # a disease-free state from which to start the burn-in
     labels: tuple
     burn_in: float  # days in which the uninfected reach their stationary law
     dt: float  # a step that is fine enough for this noise
@@ -246,9 +246,8 @@ class Draft:
         self.no_rate = "noise in sqrt(I) takes a rare infection to zero in a finite time"
 
     def add_endless_drift(self):
-        """Noise that takes the S of a closed population to zero, well within the burn-in."""
+        """Noise that takes the S of a closed population to zero."""
         self.noise.append(el.WhiteNoise({"S": f"{self.new(self.rng.uniform(0.4, 0.6))}*S"}))
-        self.burn_in = 400
 
     def draw_flows(self):
         factor, after = self.factors, "S" if self.shape == "SIS" else "R"
@@ -313,6 +312,9 @@ def random_case(seed):
     params = {name: value for name, value in draft.params.items() if name in model.parameters}
     cases = 0.01 * draft.size
     start = draft.healthy | {"S": draft.healthy["S"] - cases, "I": cases}
+    stationary = "endless drift" not in kinds
+    if not stationary:  # on its way to zero, a full S can first rise enough for an outbreak
+        draft.healthy["S"] *= 1e-9
     return Case(
         el.Scenario(model, params, start, regimes=regimes),
         draft.healthy,
@@ -322,5 +324,5 @@ def random_case(seed):
         draft.allowance,
         draft.heavy_tailed,
         draft.no_rate,
-        "endless drift" not in kinds,
+        stationary,
     )
