@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from epilab.data.spans import DAYS_IN
 from epilab.data.timing import Span, timing_of
 from epilab.errors import EpilabError, unknown
 from epilab.model.model import Model
 from epilab.model.numeric import Array
+from epilab.model.pairing import Ends, pair
 from epilab.model.scenario import Scenario
-from epilab.model.terms import read_ends
+from epilab.model.system import as_text
+from epilab.model.terms import Term, read_ends, read_shorthands
 from epilab.simulation import batch
 
 REPORTING = "reporting"
@@ -78,12 +81,7 @@ def _observed(model: Model, observe: str) -> tuple[Model, list[int], bool]:
         raise EpilabError(f"{observe!r} names the same thing twice.")
     rates, rows = [], []
     for part in parts:
-        found = [
-            text.partition(":")[2]
-            for text, flow in zip(model.flows, model.transfers, strict=True)
-            if (flow.source, flow.target) == read_ends(part)
-        ]
-        if found:
+        if (ends := read_ends(part)) and (found := _rates(model, ends)):
             rates += found
         elif part in model.compartments:
             rows.append(model.compartments.index(part))
@@ -99,5 +97,29 @@ def _observed(model: Model, observe: str) -> tuple[Model, list[int], bool]:
         return model, rows, False
     # A compartment of our own keeps the count.
     tally = "_".join(["count", *model.compartments, *model.parameters, *model.define])
-    model = model.replace(flows=[*model.flows, *(f"-> {tally}:{rate}" for rate in rates)])
+    # The tally may pair with a net rate. That changes no equation, but may rename an infection.
+    counting = (f"-> {tally}: {as_text(rate)}" for rate in rates)
+    model = model.replace(flows=[*model.flows, *counting], infections=())
     return model, [model.compartments.index(tally)], True
+
+
+def _rates(model: Model, ends: Ends) -> list[sp.Expr]:
+    """The rates of the flows with these ends, however the model was typed."""
+
+    def paired(flows: list[Term]) -> dict[Ends, sp.Expr]:
+        rates = [(end, sign * flow.written) for flow in flows for end, sign in flow.ends]
+        return pair(rates, model.compartments, read_shorthands(model.define), model.infected)
+
+    found = [flow.written for flow in model.transfers if (flow.source, flow.target) == ends]
+    lone = [flow for flow in model.transfers if len(flow.ends) == 1]
+    if all(ends):  # it may have been typed as one flow out and another in
+        return found or [rate for other, rate in paired(lone).items() if other == ends]
+    for flow in lone:
+        name = flow.ends[0][0]
+        parts = paired([flow]) if name in ends else {}
+        if len(parts) > 1 and parts[name, None].has(sp.Symbol(name)):
+            raise EpilabError(
+                f"Nothing can be counted from {flow.label}, which is a net rate. Write it as two "
+                f"flows, '-> {name}' for the arrivals and '{name} ->' for the departures."
+            )
+    return found
