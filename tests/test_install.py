@@ -10,13 +10,16 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import threading
 import venv
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.error import HTTPError
 
 import nbformat
 import pytest
-from lab import Server, wait_for_url
+from lab import Server, wait_for_server
 
 ROOT = Path(__file__).parent.parent
 FULL = bool(os.environ.get("EPILAB_FULL_INSTALL"))
@@ -87,13 +90,36 @@ def test_lab_serves_the_copy_on_loopback_behind_a_token(scripts, tmp_path):
     with (tmp_path / "log").open("w") as log:
         process = subprocess.Popen(command, cwd=tmp_path, env=os.environ | own, stderr=log)
     try:
-        url = wait_for_url(process, tmp_path / "RUNTIME", tmp_path / "log")
-        token = json.loads(next(tmp_path.glob("RUNTIME/jpserver-*.json")).read_text())["token"]
-        assert url.startswith("http://127.0.0.1:")
-        listing = Server(tmp_path, url, token).request("GET", "api/contents/notebooks")
-        assert b"00_start_here.ipynb" in listing
+        server = wait_for_server(process, tmp_path, tmp_path / "RUNTIME", tmp_path / "log")
+        assert server.url.startswith("http://127.0.0.1:")
+        assert b"00_start_here.ipynb" in server.request("GET", "api/contents/notebooks")
         with pytest.raises(HTTPError, match="403"):
-            Server(tmp_path, url, "wrong").request("GET", "api/contents")
+            Server(tmp_path, server.url, "wrong").request("GET", "api/contents")
     finally:
         process.kill()
         process.wait()
+
+
+def test_the_wait_outlasts_a_half_written_file_and_a_port_that_is_still_closed(tmp_path):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+
+    def start_slowly():
+        """One step each time that the process is asked whether it still runs."""
+        info = json.dumps({"more": {}, "url": url, "token": "secret"})
+        for text in "", info[: info.index("}") + 1], info:
+            (tmp_path / "jpserver-1.json").write_text(text)
+            yield
+        late.server_activate()
+        threading.Thread(target=late.handle_request, daemon=True).start()
+        yield
+
+    with HTTPServer(("127.0.0.1", 0), Handler, bind_and_activate=False) as late:
+        late.server_bind()
+        url, steps = f"http://127.0.0.1:{late.server_port}/", start_slowly()
+        process = SimpleNamespace(poll=steps.__next__)
+        server = wait_for_server(process, tmp_path, tmp_path, tmp_path / "log")
+    assert server == Server(tmp_path, url, "secret")
+    assert list(steps) == []

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
@@ -86,13 +86,12 @@ def serve(root: Path, home: Path) -> Iterator[Server]:
         file = home / "settings" / "@jupyterlab" / f"{plugin}.jupyterlab-settings"
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(json.dumps(values))
-    token = secrets.token_hex(24)
     environment = os.environ | {
         "IPYTHONDIR": str(home / "ipython"),
         "JUPYTER_CONFIG_DIR": str(home / "config"),
         "JUPYTER_DATA_DIR": str(home / "data"),
         "JUPYTER_RUNTIME_DIR": str(home / "runtime"),
-        "JUPYTER_TOKEN": token,
+        "JUPYTER_TOKEN": secrets.token_hex(24),
         "JUPYTERLAB_SETTINGS_DIR": str(home / "settings"),
         "JUPYTERLAB_WORKSPACES_DIR": str(home / "workspaces"),
     }
@@ -116,7 +115,7 @@ def serve(root: Path, home: Path) -> Iterator[Server]:
             stderr=stream,
         )
     try:
-        server = Server(root, wait_for_url(process, home / "runtime", log), token)
+        server = wait_for_server(process, root, home / "runtime", log)
         yield server
         server.stop_kernels()
     finally:
@@ -127,13 +126,19 @@ def serve(root: Path, home: Path) -> Iterator[Server]:
             process.kill()
 
 
-def wait_for_url(process: subprocess.Popen[bytes], runtime: Path, log: Path) -> str:
-    """The address of a starting server, once it has written it into its `runtime` folder."""
+def wait_for_server(
+    process: subprocess.Popen[bytes], root: Path, runtime: Path, log: Path
+) -> Server:
+    """A starting server, once it answers at the address that it writes into `runtime`."""
     deadline = time.monotonic() + 120
     while process.poll() is None and time.monotonic() < deadline:
         for file in runtime.glob("jpserver-*.json"):
-            if (text := file.read_text()).endswith("}"):
-                return json.loads(text)["url"]
+            # Jupyter writes this file in place, and only afterwards begins to listen.
+            with suppress(ValueError, OSError):
+                info = json.loads(file.read_bytes())
+                server = Server(root, info["url"], info["token"])
+                server.request("GET", "api/status")
+                return server
         time.sleep(0.1)
     raise RuntimeError(f"JupyterLab did not start:\n{log.read_text()}")
 

@@ -126,8 +126,9 @@ def move_a_slider(frame):
     before, drawn = value.first.inner_text(), inside.locator("body").evaluate(picture)
     slider.press("Home" if slider.input_value() == slider.get_attribute("max") else "End")
     expect(value.first).not_to_have_text(before)
-    slider.evaluate("() => new Promise((go) => requestAnimationFrame(() => setTimeout(go, 50)))")
-    assert inside.locator("body").evaluate(picture) != drawn
+    frame.element_handle().content_frame().wait_for_function(
+        f"(drawn) => ({picture})(document.body) !== drawn", arg=drawn, polling=100
+    )
 
 
 class Links(HTMLParser):

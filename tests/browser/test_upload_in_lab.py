@@ -56,5 +56,5 @@ def test_a_weekly_file_and_a_line_list(lab, tmp_path):
             lab.notebook.get_by_role("button", name="Upload a file").click()
         chooser.value.set_files(tmp_path / f"{name}.csv")
         lab.notebook.get_by_role("img", name=picture).wait_for()
-        assert lab.notebook.get_by_text(words).is_visible()
+        lab.notebook.get_by_text(words).wait_for()
         lab.screenshot(tmp_path / f"{name}.png")
