@@ -20,7 +20,7 @@ from epilab.simulation.source import Function, total
 
 State = dict[str, str]
 
-_GAP = 200.0  # one step changes a share by at most e^200, so that no weight overflows
+_MOST = 200.0  # one step changes a pool by at most e^200, so that no weight overflows
 
 
 def generate(model: Model, varies: bool) -> str:
@@ -150,33 +150,39 @@ def _one_by_one(code: Function, members: list[str], added: set[str], start: Stat
 
 
 def _share_out(code: Function, members: list[str], start: State) -> State:
-    size = code.let(total([start[name] for name in members]))
+    def limited(exponent: str) -> str:
+        x = code.let(exponent)
+        return code.let(f"{_MOST} if {x} > {_MOST} else (-{_MOST} if {x} < -{_MOST} else {x})")
+
+    before = after = code.let(total([start[name] for name in members]))
     amplitudes, compensator = _coefficients(code, members, start)
     if amplitudes or compensator:
-        each = code.let(f"1.0 / ({size} + {TINY})")
+        each = code.let(f"1.0 / ({before} + {TINY})")
         kick, drag = _exponent(
             {dw: code.let(f"{amplitude} * {each}") for dw, amplitude in amplitudes.items()},
             compensator and f"{compensator} * {each}",
         )
-        size = code.let(f"{size} * exp({kick} - h * {drag})")
+        after = code.let(f"{before} * exp({limited(f'{kick} - h * {drag}')})")
 
     def exponents(state: State) -> list[tuple[str, str]]:
         return [_exponent(*_coefficients(code, [name], state, per_head=True)) for name in members]
 
-    def shares(logs: list[str]) -> State:
+    def shares(size: str, logs: list[str]) -> State:
+        first, *others = map(limited, logs)
         weights = [start[members[0]]]
-        for name, log in zip(members[1:], logs[1:], strict=True):
-            gap = code.let(f"{log} - ({logs[0]})")
-            gap = code.let(f"{_GAP} if {gap} > {_GAP} else (-{_GAP} if {gap} < -{_GAP} else {gap})")
-            weights.append(code.let(f"{start[name]} * exp({gap})"))
+        for name, log in zip(members[1:], others, strict=True):
+            weights.append(code.let(f"{start[name]} * exp({log} - {first})"))
         scale = code.let(f"{size} / ({total(weights)} + {TINY})")
         return {
             n: code.let(f"{weight} * {scale}") for n, weight in zip(members, weights, strict=True)
         }
 
-    # The drag depends on the shares, so it is averaged over the step, as in Heun's method.
+    # The drag depends on the shares, so it is averaged over the step, as in Heun's method. The
+    # guess keeps the old total. A member that is nearly all of the pool then gets the same factor
+    # as the total, so that none of its own noise leaks into a rare one.
     early = exponents(start)
-    late = exponents(start | shares([f"{kick} - h * {drag}" for kick, drag in early]))
-    return shares(
-        [f"{kick} - 0.5 * h * ({a} + {b})" for (kick, a), (_, b) in zip(early, late, strict=True)]
-    )
+    late = exponents(start | shares(before, [f"{kick} - h * {drag}" for kick, drag in early]))
+    logs = [
+        f"{kick} - 0.5 * h * ({a} + {b})" for (kick, a), (_, b) in zip(early, late, strict=True)
+    ]
+    return shares(after, logs)
