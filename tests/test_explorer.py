@@ -18,6 +18,7 @@ from scipy import stats
 import epilab as el
 from epilab.plots.panel import Panel
 from epilab.plots.verdict import verdict
+from epilab.theory.estimate import Estimate
 from epilab.widgets import explorer as explorer_module
 from epilab.widgets.knob import Knob
 from epilab.widgets.ranges import groups
@@ -339,10 +340,18 @@ def test_the_outputs_are_a_widget_and_a_still_with_no_text(monkeypatch):
 
 @pytest.mark.parametrize(
     ("rate", "words"),
-    [((-0.01, 0.01), "Too close"), ((1e-17, 0), "Too close"), ((-0.01, 0.001), "dies out")],
+    [
+        ((-0.01, 0.01), "Too close"),
+        ((0.0, 0.01), "Too close"),
+        ((0.0, 0), "On the threshold"),
+        ((1e-17, 0), "On the threshold"),
+        ((-0.01, 0.001), "dies out"),
+    ],
 )
 def test_a_sign_within_its_error_is_not_called(rate, words):
-    study = SimpleNamespace(r0=1.0, rate=rate, scenario=EXTINCTION, model=EXTINCTION.model)
+    study = SimpleNamespace(
+        r0=1.0, rate=Estimate(*rate), scenario=EXTINCTION, model=EXTINCTION.model
+    )
     assert words in verdict(study).conclusion
 
 

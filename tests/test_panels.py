@@ -159,21 +159,6 @@ def test_a_histogram_says_how_many_paths_are_at_zero(log):
     assert words(panel("distribution", ended, log=log)) == "I is zero on every path"
 
 
-def test_growth_sets_a_measured_slope_against_the_prediction_only_while_it_is_a_test():
-    assert words(panel("growth", study(SIS))) == (
-        "predicted while rare: +0.3\nit has since levelled off"
-    )
-    assert "measured after t = 5: +0.3" in words(panel("growth", study(SIS.replace(t_end=10))))
-    _, slope = words(panel("growth", study(SIS, beta=0.1))).split("measured after t = 100: −")
-    assert float(slope) == pytest.approx(0.1, rel=0.01)
-
-
-def test_growth_does_not_call_a_slow_decline_level():
-    sir = el.Model(["S -> I: beta*S*I", "I -> R: gamma*I"], infected=["I"])
-    spent = el.Scenario(sir, {"beta": 1, "gamma": 0.02}, {"S": 1, "I": 1e-3, "R": 0}, 200)
-    assert "in decline after t = 100: −0.02" in words(panel("growth", study(spent)))
-
-
 def test_neither_a_level_nor_a_tally_is_labelled_people():
     model = el.Model(
         ["S -> I: exp(X)*S*I", "I -> R: g*I", "-> C: exp(X)*S*I", "X ->: k*X"],

@@ -85,7 +85,8 @@ def test_growth_draws_the_slope_of_ito_far_below_the_smallest_float():
     deep = SCENARIO.replace(params={"gamma": 50})
     figure = plot.growth(el.simulate(deep, paths=20, seed=1))
     slope = 0.3 - 50 - 0.6**2 / 2
-    assert curves(figure, "--")[0][-1] == pytest.approx([20, 20 * slope])
+    across, up = np.diff(curves(figure, "--")[0], axis=0)[0]
+    assert (across, up / across) == (pytest.approx(20, abs=1), pytest.approx(slope))
     assert figure.axes[0].get_ylim()[0] < 20 * slope
 
 

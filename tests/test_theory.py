@@ -139,7 +139,7 @@ def test_noise_on_the_susceptible_counts_when_incidence_saturates():
     )
     rate = el.invasion_rate(el.Scenario(model, {"L": 1, "m": 1, "k": 0.48}, {"S": 1}, 1))
     expected = scipy.stats.invgamma(3, scale=2).expect(lambda s: s / (1 + s)) - 0.48
-    assert abs(rate.value - expected) < 4 * rate.stderr < abs(expected)
+    assert rate.value == pytest.approx(expected, rel=1e-7)
 
 
 def test_limits_of_the_time_averages():

@@ -52,7 +52,9 @@ def threshold_map(
         across, up, colour=style.INK, size=8, hollow=True, legend="this scenario", outline=True
     )
     point = " and ".join(f"{symbol(n)} = {style.number(scenario.params[n])}" for n in sides)
-    rate = f", where it is {style.estimate(*study.rate)}" if study.rate else ""
+    rate = (
+        f", where it is {style.estimate(study.rate.value, study.rate.stderr)}" if study.rate else ""
+    )
     return Panel(
         "Where a rare infection grows" if title is None else title,
         x,
@@ -102,7 +104,7 @@ def _respaced(values: Array, count: int) -> Array:
 
 def _thinned(study: Study, sides: dict[str, Array]) -> dict[str, Array]:
     corner = _study_at(study.scenario, {name: values[-1] for name, values in sides.items()})
-    simulated = any(one and one.rate and one.rate[1] for one in (study, corner))
+    simulated = any(one and one.rate and one.rate.route == "simulation" for one in (study, corner))
     most = QUICK_SIMULATED if simulated else QUICK_EXACT
     return {name: _respaced(v, most) if len(v) > most else v for name, v in sides.items()}
 
@@ -119,12 +121,15 @@ def _shades_and_lines(scenario: Scenario, sides: dict[str, Array]) -> tuple[Mark
     rates, r0s = np.full((2, len(ys), len(xs)), np.nan)
     for row, column in np.ndindex(rates.shape):
         if there := _study_at(scenario, {across: float(xs[column]), up: float(ys[row])}):
-            rates[row, column] = there.rate[0] if there.rate else np.nan
+            rates[row, column] = there.rate.value if there.rate else np.nan
             r0s[row, column] = np.nan if there.r0 is None else there.r0
     if np.isnan(rates).all():
         invasion_rate(scenario)  # says why, if the model has no such rate
         raise EpilabError("The model allows no point of this grid. Try other ranges.")
-    least = 1e-3 * (float(np.nanmax(np.abs(rates))) or 1.0)
+    known = rates[np.isfinite(rates)]  # an infinite rate takes the deepest shade of its sign
+    deepest = float(np.abs(known).max(initial=0)) or 1.0
+    rates = rates.clip(-deepest, deepest)
+    least = 1e-3 * deepest
     low, high = min(float(np.nanmin(rates)), -least), max(float(np.nanmax(rates)), least)
     blue, red = style.shade(style.colour("S"), 0.25), style.shade(style.colour("I"), 0.2)
     scale = Scale(

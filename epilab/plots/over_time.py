@@ -1,17 +1,12 @@
-"""Views with time along the bottom: the paths, their growth and their averages."""
+"""Views with time along the bottom: the paths and their averages."""
 
 from dataclasses import replace
 
-import numpy as np
-
-from epilab.errors import EpilabError, finite
-from epilab.model.numeric import Array
 from epilab.model.typeset import symbol
 from epilab.plots import parts, style
 from epilab.plots.compartments import Names, chosen
 from epilab.plots.panel import Line, Mark, Panel, Rule
-from epilab.plots.study import Study, total_name
-from epilab.simulation.ensemble import log_total
+from epilab.plots.study import Study
 
 
 def paths(
@@ -74,75 +69,6 @@ def paths(
         tuple(marks),
         f"{'; '.join(ends)} {parts.at_the_end(study)}",
     )
-
-
-def growth(
-    study: Study,
-    compartments: Names = None,
-    samples: int = 3,
-    after: float | None = None,
-    title: str | None = None,
-) -> Panel:
-    """The logarithm of the infected, against the slope that the invasion rate predicts."""
-    names = chosen(study.model, compartments, study.model.infected)
-    t, logs, total = study.run.t, log_total(study.run, names), total_name(names)
-    alive = np.isfinite(logs).any(axis=0)
-    if not alive.any():
-        raise EpilabError(f"{total} is zero throughout, so it has no logarithm.")
-    label = f"ln({total})" if len(names) > 1 else f"ln {total}"
-    fan = parts.fan(t, logs, label, style.total_colour(names), samples)
-    marks = (parts.labelled(fan, label) if len(logs) == 1 else fan).marks
-    first = int(alive.argmax())
-    origin = logs[:, first].max()
-    heights = np.r_[fan.heights[np.isfinite(fan.heights)], origin]
-    slopes = []
-    if study.rate:
-        rate, length = study.rate[0], t[-1] - t[first]
-        rise = heights.max() + 0.1 * np.ptp(heights) - origin
-        if rate * length > rise > 0:  # a rising line stops just above the paths
-            length = rise / rate
-        x, y = t[first] + np.array([0, length]), origin + np.array([0, rate * length])
-        words = "predicted slope"
-        marks.append(Line(x, y, colour=style.INK, width=1.8, dash="dotted", legend=words))
-        heights = np.r_[heights, y]
-        slopes.append(f"predicted while rare: {style.estimate(*study.rate)}")
-    slopes += _measured_slope(study, logs, after)
-    ending = f"{label} reaches {parts.spread(logs[:, -1])} {parts.at_the_end(study)}"
-    return Panel(
-        "Growth or decay" if title is None else title,
-        parts.time_axis(study),
-        parts.axis_holding(label, heights, headroom=0.085 * len(slopes)),
-        (*marks, *parts.note(slopes)),
-        f"{ending}; slope {', '.join(slopes)}" if slopes else ending,
-    )
-
-
-def _measured_slope(study: Study, logs: Array, after: float | None) -> list[str]:
-    """The paths' mean slope from `after` on, in words, unless some have ended.
-
-    Once an infection has stopped growing, its slope is no test of the prediction, and says so.
-    """
-    t = study.run.t
-    since = t[-1] / 2 if after is None else finite(after, "after")
-    if not 0 <= since < t[-1]:
-        raise EpilabError(f"after must lie between 0 and the horizon {t[-1]:g}, not {since:g}.")
-    start = min(int(np.abs(t - since).argmin()), len(t) - 2)
-    if not np.isfinite(logs[:, [start, -1]]).all():
-        return []
-    window = t[-1] - t[start]
-    slopes = (logs[:, -1] - logs[:, start]) / window
-    slope = slopes.mean()
-    error = slopes.std(ddof=1) / np.sqrt(len(slopes)) if np.ptp(slopes) > 0 else 0
-    measured = f"after t = {t[start]:.4g}: {style.estimate(slope, error)}"
-    rate, rate_error = study.rate or (0, 0)
-    # One noisy path has no error of its own, so it must be judged by how far its logarithm moves.
-    alone = study.random and not error
-    behind = rate - slope > (3 / window if alone else 4 * np.hypot(error, rate_error))
-    if rate > 0 and behind and slope < rate / 4:
-        if abs(slope) > 3 * error and abs(slope) * window > (3 if alone else 0.3):
-            return [f"{'in decline' if slope < 0 else 'slower'} {measured}"]
-        return ["it has since levelled off" if after is None else f"levelled off {measured}"]
-    return [f"measured {measured}"]
 
 
 def averages(

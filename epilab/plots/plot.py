@@ -39,6 +39,7 @@ __all__ = [
     "extinct",
     "fit",
     "growth",
+    "invasion",
     "panels",
     "paths",
     "phase",
@@ -159,6 +160,33 @@ def compare(
     return figure
 
 
+def invasion(
+    run: Ensemble | Scenario,
+    *,
+    t_end: float | None = None,
+    paths: int = 64,
+    samples: int = 3,
+    ax: Axes | None = None,
+    title: str | None = None,
+) -> Picture | None:
+    """The experiment that the invasion rate speaks of, beside the slope that the rate predicts.
+
+    run: a scenario, or a run, of which only the scenario and the seed are used.
+    t_end: for how long the cases are followed, by default the scenario's horizon.
+    paths: how many times the experiment is made.
+    samples: how many single paths to draw.
+    ax: one of the axes from `panels` to draw on, in place of a new figure.
+    title: words in place of the usual title.
+
+    The whole model is simulated with no infection until it has settled. Then a few cases arrive, so
+    few that they stay rare throughout. The bold line is the mean change in their logarithm.
+
+    >>> figure = el.plot.invasion(el.papers.tesfay.scenarios["extinction"], t_end=100)
+    """
+    study = Study(run) if isinstance(run, Scenario) else _study(run)
+    return _draw(VIEWS["invasion"](study, t_end, paths, samples), ax, title)
+
+
 def growth(
     run: Ensemble,
     compartments: Names = None,
@@ -168,17 +196,18 @@ def growth(
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Picture | None:
-    """The logarithm of the infected, against the slope that the invasion rate predicts.
+    """The logarithm of the infected in a run, with the predicted slope wherever that applies.
 
     run: the result of `el.simulate` or `el.solve`.
     compartments: those to add up, by default the model's infected ones.
-    after: the time from which the slope is measured, by default half the horizon.
+    after: the time from which the slope is measured, up to the horizon.
     samples: how many single paths to draw.
     ax: one of the axes from `panels` to draw on, in place of a new figure.
     title: words in place of the usual title.
 
-    The prediction holds while the infection is rare. The measured slope is the mean over the
-    paths, with its standard error.
+    The invasion rate predicts the slope only while the infection is rare and the uninfected are as
+    they would be without it. `invasion` always shows that. The measured slope is the mean over the
+    paths, by default in the second half of any such stretch, or else of the run.
 
     >>> run = el.simulate(el.papers.tesfay.scenarios["extinction"], paths=50, seed=1)
     >>> figure = el.plot.growth(run, samples=5)

@@ -10,6 +10,7 @@ from epilab.model.typeset import symbol
 from epilab.simulation.ensemble import Ensemble
 from epilab.simulation.simulate import simulate
 from epilab.theory.averages import long_run_averages
+from epilab.theory.estimate import Estimate
 from epilab.theory.invasion import invasion_rate
 from epilab.theory.reproduction import r0
 
@@ -23,6 +24,7 @@ class Study:
     """
 
     def __init__(self, scenario: Scenario, run: Ensemble | None = None, quick: bool = False):
+        self.seed = (run.seed or 0) if run else 0
         self.scenario = scenario
         self.model = scenario.model
         self._run = run
@@ -62,14 +64,13 @@ class Study:
         return _if_any(lambda: r0(self.scenario))
 
     @cached_property
-    def rate(self) -> tuple[float, float] | None:
-        """The invasion rate and its standard error."""
+    def rate(self) -> Estimate | None:
+        """The invasion rate."""
         try:
-            rate = invasion_rate(self.scenario, paths=self._rate_paths)
+            return invasion_rate(self.scenario, paths=self._rate_paths)
         except EpilabError as error:
             self.why_no_rate = str(error)
             return None
-        return rate.value, rate.stderr
 
     @cached_property
     def predicted_averages(self) -> dict[str, float]:

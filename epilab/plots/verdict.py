@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from epilab.plots import style
 from epilab.plots.study import Study
+from epilab.theory.bistability import established_infection
 from epilab.theory.caveats import CLOSE, caveats, rate_at_start
-from epilab.theory.estimate import Estimate
 
 FEW = 4
 
@@ -28,12 +28,17 @@ def verdict(study: Study) -> Verdict:
             return Verdict("".join(numbers), why, style.GREY)
         reasons = (study.why_no_rate,) if study.model.infected else ()
         return Verdict("".join(numbers), "No verdict." * len(reasons), style.GREY, reasons)
-    rate, error = study.rate
+    rate, error = study.rate.value, study.rate.stderr
     numbers.append(f"invasion rate = {style.estimate(rate, error)} {style.per_time(study.model)}")
-    at_threshold = not error and abs(rate) * study.scenario.t_end < 1e-9  # rounding only
-    if abs(rate) <= CLOSE * error or at_threshold:
+    if max(abs(rate), error) * study.scenario.t_end < 1e-9:  # zero, but for rounding
+        conclusion = "On the threshold: a rare infection has no steady growth or decay."
+        colour = style.GREY
+    elif abs(rate) <= CLOSE * error:
         conclusion, colour = "Too close to call.", style.GREY
-    elif rate_at_start(study.scenario, Estimate(rate, error)):
+    elif rate < 0 and established_infection(study.scenario, study.rate):
+        conclusion = "A rare infection dies out, but an established one can persist."
+        colour = style.INK
+    elif rate_at_start(study.scenario, study.rate):
         first, then = ("grows", "dies out") if rate < 0 else ("shrinks", "grows")
         conclusion = f"A rare infection {first} at first, and {then} in the long run."
         colour = style.INK

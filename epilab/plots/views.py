@@ -9,8 +9,9 @@ from epilab.plots import style
 from epilab.plots.extinction import extinct, towns
 from epilab.plots.invasion_map import threshold_map
 from epilab.plots.observed import Comparison, counts, residuals, series
-from epilab.plots.over_time import averages, growth, paths
+from epilab.plots.over_time import averages, paths
 from epilab.plots.panel import Axis, Band, Bars, Grid, Line, Mark, Panel, Points, Text
+from epilab.plots.slopes import growth, invasion
 from epilab.plots.states import distribution, phase
 from epilab.plots.study import Study
 
@@ -18,7 +19,17 @@ __all__ = ["VIEWS", "Comparison", "counts", "panel_or_excuse", "residuals", "ser
 
 VIEWS: dict[str, Callable[..., Panel]] = {
     view.__name__: view
-    for view in (paths, growth, averages, phase, distribution, extinct, threshold_map, towns)
+    for view in (
+        paths,
+        invasion,
+        growth,
+        averages,
+        phase,
+        distribution,
+        extinct,
+        threshold_map,
+        towns,
+    )
 }
 PINNED = "pinned run"
 

@@ -9,8 +9,16 @@ from epilab.model.model import Model
 from epilab.model.next_generation import tallies
 from epilab.model.numeric import Array, Evaluator
 from epilab.model.scenario import Scenario
-from epilab.theory.disease_free import check_timeless, disease_free, settle_uninfected
+from epilab.model.terms import Driver
+from epilab.theory.bistability import established_infection
+from epilab.theory.disease_free import (
+    check_timeless,
+    disease_free,
+    settle_uninfected,
+    sizes_without_infection,
+)
 from epilab.theory.dynamics import among, flows_of, mean_flows, probes
+from epilab.theory.fluctuations import growth_order, is_affine
 from epilab.theory.invasion import invasion_rate
 from epilab.theory.linearised import drag, linearise
 from epilab.theory.seasons import period
@@ -30,16 +38,13 @@ def long_run_averages(scenario: Scenario) -> dict[str, float] | None:
         state = None
     elif not scenario.drivers:
         state = _stable_rest(scenario)
-    elif mean_flows(scenario) is not flows_of(model) or not _is_linear(scenario, free):
+    elif mean_flows(scenario) is not flows_of(model) or not _is_linear(model, scenario.drivers):
         state = None
     else:
         rate = invasion_rate(scenario, paths=64)
         if rate.value < -3 * rate.stderr or not scenario.start[infected].any():
-            state = (
-                free
-                if _forgets_start(scenario, free) and not _helps_itself(scenario, free)
-                else None
-            )
+            may_last = _helps_itself(scenario, free) or established_infection(scenario, rate)
+            state = free if _forgets_start(scenario, free) and not may_last else None
         else:
             state = None if rate.stderr else _balance(scenario, free)
     if state is None:
@@ -57,14 +62,18 @@ def _stable_rest(scenario: Scenario) -> Array | None:
     return state if end.at_rest and (endemic or _forgets_start(scenario, state)) else None
 
 
-def _is_linear(scenario: Scenario, free: Array) -> bool:
-    """Whether the drift is linear once the infection is gone."""
-    rows = ~among(scenario.model, scenario.model.infected)
-    slopes = flows_of(scenario.model).jacobian(probes(free, rows), scenario.values)[
-        np.ix_(rows, rows)
-    ]
-    return np.allclose(
-        slopes, slopes[..., :1], rtol=1e-9, atol=1e-12 * np.abs(slopes).max(initial=0)
+@functools.lru_cache(maxsize=128)
+def _is_linear(model: Model, drivers: tuple[Driver, ...]) -> bool:
+    """Whether the drift is affine once the infection is gone, and the noise averages out.
+
+    Noise does so if it grows at most in proportion to the compartments. Noise that vanishes with
+    the infection may grow faster: it dies out with it, and `_balance` refuses it otherwise.
+    """
+    names = set(model.compartments)
+    return all(is_affine(size, names) for size in sizes_without_infection(model)) and all(
+        growth_order(term.size, names) <= 1 or any(map(term.vanishes_with, model.infected))
+        for driver in drivers
+        for term in driver.terms
     )
 
 
@@ -103,7 +112,7 @@ def _balance(scenario: Scenario, free: Array) -> Array | None:
     kept = np.flatnonzero(~among(model, tallies(model)))
     linear = linearise(scenario, free[:, None])
     matrix = equations(free, scenario.values).reshape(len(kept) + 1, -1)
-    matrix[-1, -1] -= drag(scenario, linear, 0)
+    matrix[-1, -1] -= drag(scenario, linear, 0)[0]
     scales = np.abs(matrix[:, :-1]).max(axis=0) + 1e-300
     left, count = matrix[:, :-1] / scales, len(kept)
     if np.linalg.matrix_rank(left) < left.shape[1]:
@@ -124,9 +133,10 @@ def _balance_equations(model: Model) -> Evaluator | None:
         if k not in tallies(model)
     }
     states, name = [sp.Symbol(name) for name in drift], model.infected[0]
-    on_infected = [t for d in model.drivers for t in d.terms if name in (t.source, t.target)]
-    if any(term.per_head(name).has(*states) for term in on_infected):
-        return None
+    for term in (term for driver in model.drivers for term in driver.terms):
+        own_noise_varies = name in (term.source, term.target) and term.per_head(name).has(*states)
+        if own_noise_varies or growth_order(term.size, set(model.compartments)) > 1:
+            return None
     growth = sum(
         sign * f.per_head(name) for f in model.transfers for end, sign in f.ends if end == name
     )

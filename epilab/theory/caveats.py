@@ -13,6 +13,7 @@ from epilab.errors import EpilabError, warn_once_a_cell
 from epilab.model.next_generation import doubt
 from epilab.model.scenario import Scenario
 from epilab.theory import invasion, reproduction, seasons
+from epilab.theory.bistability import established_infection
 from epilab.theory.disease_free import check_timeless, disease_free, never_infected
 from epilab.theory.dynamics import among, flows_of
 from epilab.theory.estimate import Estimate
@@ -49,28 +50,29 @@ def invasion_rate(scenario: Scenario, paths: int = 256, seed: int = 0) -> Estima
     paths, seed: how many paths, and which, if the rate must be simulated.
 
     Above zero a rare infection grows, and below zero it dies out. It is the top Lyapunov exponent
-    of the infected compartments at the disease-free state. Where there is no closed form it is
-    measured on simulated paths. Only then is `stderr` above zero, and it allows for the step's
-    bias too. It covers seasons and switching regimes, but not schedules.
+    of the infected compartments at the disease-free state. `.route` says whether it came from a
+    "formula", an "integral" or a "simulation". A simulation's `stderr` allows for the step's bias
+    too. It covers seasons and switching regimes, but not schedules.
 
-    It warns if the start gives the opposite verdict.
+    It warns if the start gives the opposite verdict, if an established infection can persist where
+    a rare one dies out, and if a heavy tail makes the rate hard to see in a run.
 
     >>> sis = el.Model(["S -> I: b*S*I", "I -> S: 0.2*I"], {}, "I", el.WhiteNoise({"I": "0.4*I"}))
     >>> el.invasion_rate(el.Scenario(sis, {"b": 0.5}, {"S": 1}))  # b - 0.2 - 0.4**2/2
     0.22
     """
     rate = invasion.invasion_rate(scenario, paths, seed)
-    warn_once_a_cell(opposite_rate(scenario, rate), (scenario.model, "rate at the start"))
-    warn_once_a_cell(_outgrown(scenario, rate), (scenario.model, "outgrown"))
+    for number, words in enumerate([opposite_rate(scenario, rate), *_limits(scenario, rate)]):
+        warn_once_a_cell(words, (scenario.model, "invasion rate", number))
     return rate
 
 
 def caveats(scenario: Scenario) -> list[str]:
     """What a reader must know beside R0 and the invasion rate, a few sentences each."""
-    opposite, outgrown, counted = "", "", ""
+    opposite, limits, counted = "", [], ""
     with contextlib.suppress(EpilabError):
         rate = invasion.invasion_rate(scenario, paths=64)
-        opposite, outgrown = opposite_rate(scenario, rate), _outgrown(scenario, rate)
+        opposite, limits = opposite_rate(scenario, rate), _limits(scenario, rate)
     with contextlib.suppress(EpilabError):
         value = reproduction.r0(scenario)
         counted = doubt(scenario.model)
@@ -78,42 +80,45 @@ def caveats(scenario: Scenario) -> list[str]:
             opposite = " ".join(
                 [_opposite_r0(scenario, value, brief=bool(opposite)), opposite]
             ).strip()
-    return [words for words in (opposite, outgrown, counted) if words]
+    return [words for words in (opposite, *limits, counted) if words]
+
+
+def _limits(scenario: Scenario, rate: Estimate) -> list[str]:
+    """The ways in which the sign of the rate can mislead. Those that do not apply are empty."""
+    return [established_infection(scenario, rate), _outgrown(scenario, rate), rate.caveat]
 
 
 @functools.lru_cache(maxsize=8)
-def rate_at_start(scenario: Scenario, rate: Estimate) -> Estimate | None:
-    """A rare infection's rate among the people of the start, if its sign is not `rate`'s."""
-    shares = scenario.regimes.stationary if scenario.regimes else [1.0]
-    change = 0.0
-    for setting, share in zip(scenario.settings, shares, strict=True):
-        start = never_infected(setting)
-        if not start.any():
-            return None
-        cycles = seasons.held(start), seasons.uninfected_cycle(setting)
-        try:
-            rates = [invasion.closed_form(setting, cycle) for cycle in cycles]
-            if None in rates:
-                rates = [invasion.closed_form(setting.without_noise(), cycle) for cycle in cycles]
-        except EpilabError:  # the noise need not make sense in a state that is soon left
-            return None
-        change += share * float(np.subtract(*np.array(rates)))
-    first = Estimate(float(rate.value + change), rate.stderr)
-    clear = min(abs(first.value), abs(rate.value)) > CLOSE * rate.stderr + 1e-9 * abs(change)
-    return first if clear and first.value * rate.value < 0 else None
+def rate_at_start(scenario: Scenario, rate: Estimate) -> float | None:
+    """A rare infection's rate with the uninfected held at the start, if its sign is not `rate`'s.
+
+    It is None too where no formula gives it.
+    """
+    start = never_infected(scenario.settings[0])
+    if not start.any() or abs(rate.value) <= CLOSE * rate.stderr:
+        return None
+    try:
+        first = invasion.among_regimes(scenario, [seasons.held(start)] * len(scenario.settings))
+    except EpilabError:  # the noise need not make sense in a state that is soon left
+        return None
+    return first if first and first * rate.value < 0 else None
 
 
 def opposite_rate(scenario: Scenario, rate: Estimate) -> str:
     """Words for a start at which a rare infection goes the other way from `rate`, or nothing."""
-    first = rate_at_start(scenario, rate)
+    first, where = rate_at_start(scenario, rate), "At the start"
+    if first is None and rate.route == "simulation" and len(scenario.model.infected) > 1:
+        # No formula covers a noisy loop, but the model without noise still shows an early outbreak.
+        quiet = scenario.replace(white_noise=False, jumps=False, regimes=None)
+        with contextlib.suppress(EpilabError):
+            if (lasting := invasion.invasion_rate(quiet)).value * rate.value > 0:
+                first, where = rate_at_start(quiet, lasting), "At the start, and without noise,"
     if first is None:
         return ""
-    does = {True: "grows", False: "shrinks"}
     return (
-        f"Among the people of the start a rare infection {does[first > 0]}, at the rate "
-        f"{first.value:+.3g}. The invasion rate of {rate.value:+.3g} holds only once the "
-        "population has reached its disease-free state"
-        + (", and an outbreak can come first." if first > 0 else ".")
+        f"{where} a rare infection {'grows' if first > 0 else 'shrinks'}, at the rate "
+        f"{first:+.3g}. The invasion rate of {rate.value:+.3g} holds only once the uninfected "
+        "have settled" + (", so an outbreak can come first." if first > 0 else ".")
     )
 
 

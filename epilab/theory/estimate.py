@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import SupportsFloat
 
 import numpy as np
@@ -16,11 +16,15 @@ from epilab.errors import EpilabError
 class Estimate:
     """A `value` and its standard error `stderr`, which is 0 for a closed form.
 
-    `estimate < 0` and the like compare the value alone. For arithmetic, use `.value`.
+    `estimate < 0` and the like compare the value alone. For arithmetic, use `.value`. An invasion
+    rate also has its `route`, which is "formula", "integral" or "simulation", and may have a
+    `caveat` in words.
     """
 
     value: float
     stderr: float = 0.0
+    route: str = field(default="", compare=False, kw_only=True)
+    caveat: str = field(default="", compare=False, kw_only=True)
 
     def __float__(self) -> float:
         return self.value

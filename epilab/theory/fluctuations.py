@@ -1,53 +1,148 @@
-"""Whether noise on the uninfected changes the growth of a rare infection."""
+"""How noise on the uninfected reaches a rare infection.
+
+A formula for the invasion rate is used only where its conditions are known to hold. So they are
+read from the form of the model's expressions, and not guessed from their values.
+"""
 
 import functools
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
-from epilab.errors import EpilabError
 from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.positivity import signed
 from epilab.model.scenario import Scenario
+from epilab.model.terms import Driver, Term
 from epilab.theory.disease_free import sizes_without_infection
-from epilab.theory.dynamics import (
-    Mask,
-    among,
-    flows_of,
-    groups,
-    leads_to,
-    mean_flows,
-    noise_of,
-    probes,
-)
+from epilab.theory.dynamics import Mask, among, flows_of, leads_to, noise_of
 from epilab.theory.linearised import active_terms, linearise
 
 
-def shaken(scenario: Scenario, state: Array, length: float) -> Mask:
-    """The uninfected compartments that noise reaches and that the infected may feel."""
-    model, p = scenario.model, scenario.values
-    moved = np.zeros(len(state), dtype=bool)
-    if not scenario.drivers:
-        return moved
-    noise, times = noise_of(model), np.linspace(0.04, 0.97, 12) * length
-    active = active_terms(scenario)
-    uninfected = ~among(model, model.infected)
-    while True:
-        states = probes(state, moved | (state != 0))
-        acts = active & (np.abs(noise.sizes(states, p, times)) > 0).any(axis=1)
-        more = moved | (np.abs(noise.moves) @ acts > 0)
-        passed_on = np.abs(flows_of(model).slopes(states, p, _marks(more)[:, None], times)) > 0
-        more = uninfected & (
-            more | (np.abs(flows_of(model).moves) @ passed_on.any(axis=(1, 2)) > 0)
-        )
-        if (more == moved).all():
-            return np.asarray(moved & felt(model))
-        moved = more
+class Fluctuations(NamedTuple):
+    """What the form of a model says of its uninfected, while nobody is infected.
+
+    noisy: those that noise moves, and on which the growth of a rare infection depends.
+    jump: whether jumps act on any of them.
+    linear: whether their drift is affine in them, and their noise grows at most in proportion.
+    through_mean: whether the infected's drift is affine in them, and the infected's noise is free
+        of them.
+    """
+
+    noisy: Mask
+    jump: bool
+    linear: bool
+    through_mean: bool
 
 
-def _marks(mask: Mask) -> Array:
-    """A direction in which the masked compartments move by unrelated amounts."""
-    return np.asarray(mask * np.sqrt(np.arange(2, len(mask) + 2) + 0.1))
+def fluctuations(scenario: Scenario, state: Array) -> Fluctuations:
+    """The fluctuations about the disease-free `state`, with parameters that are 0 taken out."""
+    model, values = scenario.model, np.array([setting.values for setting in scenario.settings])
+    zero = [name for name, x in zip(model.parameters, values.T, strict=True) if not x.any()]
+    empty = [name for name, x in zip(model.compartments, state, strict=True) if not x]
+    return _fluctuations(model, scenario.drivers, frozenset(zero), frozenset(empty))
+
+
+@functools.lru_cache(maxsize=256)
+def _fluctuations(
+    model: Model, drivers: tuple[Driver, ...], zero: frozenset[str], empty: frozenset[str]
+) -> Fluctuations:
+    infected = set(model.infected)
+    flows = [*model.transfers, *(term for driver in drivers for term in driver.correction)]
+    noise = [term for driver in drivers for term in driver.terms]
+
+    def without_infection(terms: Iterable[Term]) -> list[tuple[str, sp.Expr]]:
+        """Each compartment that a term moves while nobody is infected, with the term's size."""
+        return [
+            (end, size)
+            for term in terms
+            if _ends(term).isdisjoint(infected)
+            and not any(map(term.vanishes_with, _names(term.size) & (infected | empty)))
+            and (size := _at_zero(term.size, zero | infected | empty)) != 0
+            for end in _ends(term)
+        ]
+
+    drifts, kicks = without_infection(flows), without_infection(noise)
+    if filled := empty & {end for end, _ in drifts + kicks}:
+        return _fluctuations(model, drivers, zero, empty - filled)
+    if not kicks:
+        return Fluctuations(among(model, ()), jump=False, linear=True, through_mean=True)
+
+    growth, shocks = (
+        [_slope(term.size, infected, zero | empty) for term in terms if _ends(term) & infected]
+        for terms in (flows, noise)
+    )
+    links = np.zeros((len(model.compartments),) * 2, dtype=bool)
+    for end, size in drifts + kicks:
+        links[model.compartments.index(end)] |= among(model, _names(size))
+    reach = leads_to(links)
+    reached = reach[:, among(model, (end for end, _ in kicks))].any(axis=1)
+    noisy = np.asarray(reached & reach[among(model, _names(*growth, *shocks))].any(axis=0))
+    names = {name for name, is_noisy in zip(model.compartments, noisy, strict=True) if is_noisy}
+    # Noise in proportion to variables of either sign can undo a stable drift.
+    either_sign = names & signed(model, drivers)
+    jumps = without_infection(term for d in drivers if d.measure for term in d.terms)
+    return Fluctuations(
+        noisy,
+        jump=any(end in names for end, _ in jumps),
+        linear=all(is_affine(size, names) for end, size in drifts if end in names)
+        and all(
+            growth_order(size, names) <= 1 and _names(size).isdisjoint(either_sign)
+            for end, size in kicks
+            if end in names
+        ),
+        through_mean=all(is_affine(size, names) for size in growth)
+        and names.isdisjoint(_names(*shocks)),
+    )
+
+
+def growth_order(expr: sp.Expr, names: set[str]) -> float:
+    """A power k with |expr| ≤ C (1 + |x|)^k for the variables x, or infinity if none is plain."""
+    if _names(expr).isdisjoint(names) or isinstance(expr, sp.sin | sp.cos | sp.tanh):
+        return 0
+    if expr.is_Symbol:
+        return 1
+    orders = [growth_order(arg, names) for arg in expr.args]
+    if expr.is_Mul:
+        return sum(orders)
+    if expr.is_Pow and expr.exp.is_positive and expr.exp.is_number:
+        return orders[0] * float(expr.exp)
+    return max(orders) if isinstance(expr, sp.Add | sp.Min | sp.Max) else math.inf
+
+
+def is_affine(expr: sp.Expr, names: set[str]) -> bool:
+    """Whether the expression is a constant plus a multiple of each variable."""
+    variables = [sp.Symbol(name) for name in names & _names(expr)]
+    return not variables or (growth_order(expr, names) <= 1 and expr.is_polynomial(*variables))
+
+
+def _slope(size: sp.Expr, infected: set[str], zero: frozenset[str]) -> sp.Expr:
+    """A term's size for each case, as the cases go to zero in an arbitrary mix.
+
+    Where algebra finds no limit it is the size itself, which has at least the slope's variables.
+    """
+    cases = sp.Dummy()
+    size = _at_zero(size, zero - infected)
+    scaled = size.xreplace({sp.Symbol(name): cases * sp.Dummy() for name in infected})
+    slope = scaled.diff(cases).xreplace({cases: sp.S.Zero})
+    return size if slope.has(sp.nan, sp.zoo) else slope
+
+
+def _at_zero(expr: sp.Expr, names: Iterable[str]) -> sp.Expr:
+    """The expression with some names set to 0, unless that divides by zero."""
+    result = expr.xreplace({sp.Symbol(name): sp.S.Zero for name in names})
+    return expr if result.has(sp.nan, sp.zoo) else result
+
+
+def _names(*exprs: sp.Expr) -> set[str]:
+    return {str(symbol) for expr in exprs for symbol in expr.free_symbols}
+
+
+def _ends(term: Term) -> set[str]:
+    return {end for end, _ in term.ends}
 
 
 @functools.lru_cache(maxsize=128)
@@ -61,65 +156,6 @@ def felt(model: Model) -> Mask:
             symbols = (term.size if end in model.infected else size).free_symbols
             links[model.compartments.index(end)] |= among(model, map(str, symbols))
     return np.asarray(leads_to(links)[infected].any(axis=0) & ~infected)
-
-
-def spread(scenario: Scenario, state: Array, moved: Mask) -> Array:
-    """States that noise could take the `moved` compartments to, a column each."""
-    states = probes(state, moved, 24)
-    either_side = moved & among(scenario.model, signed(scenario.model, scenario.drivers))
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], states.shape)
-    return np.where(either_side[:, None], states * signs, states)
-
-
-def effect(scenario: Scenario, state: Array, moved: Mask, length: float) -> Array | None:
-    """A shift of the state that stands in for its fluctuations, or None if they must be simulated.
-
-    There is one if the infected do not feel them. There is one too if all is linear, the infected
-    form no loop and the uninfected return to rest, for then only their mean counts.
-    """
-    if not moved.any():
-        return np.zeros_like(state)
-    times = np.linspace(0.04, 0.97, 12) * length
-    ends = np.split(spread(scenario, state, moved), 2, axis=1)
-    states = np.hstack([*ends, np.mean(ends, axis=0), np.repeat(state[:, None], 12, axis=1)])
-    try:
-        linear = linearise(scenario, states, np.tile(times, 4))
-    except EpilabError:  # as with the root of a variable that can be negative
-        return None
-    if not all(_constant(matrices) for matrices in linear.noise.values()):
-        return None
-    if _constant(linear.drift):
-        return np.zeros_like(state)
-    one, other, middle, _ = np.split(linear.drift, 4, axis=-1)
-    if len(groups(linear.links)) < len(linear.links) or not _same(one + other, 2 * middle):
-        return None
-    flows, p, block = mean_flows(scenario), scenario.values, np.ix_(moved, moved)
-    slopes = flows.jacobian(states, p, np.tile(times, 4))[block]
-    if (
-        not _same(slopes, slopes[..., :1])
-        or np.linalg.eigvals(slopes[..., 0]).real.max() >= -1e-12 * np.abs(slopes).max()
-    ):
-        return None
-    shift = np.zeros_like(state)
-    if flows is not flows_of(scenario.model):  # Stratonovich's noise moves the mean
-        if length:
-            return None
-        shift[moved] = -np.linalg.solve(slopes[..., 0], flows.rates(state, p)[moved])
-    return shift
-
-
-def _constant(values: Array) -> bool:
-    """Whether the four sets of states, which share their times, give the same values."""
-    *others, at_rest = np.split(values, 4, axis=-1)
-    return all(_same(other, at_rest) for other in others)
-
-
-def _same(a: Array, b: Array) -> bool:
-    return bool(
-        (
-            np.abs(a - b) <= 1e-10 * np.maximum(np.abs(a), np.abs(b)).max(axis=-1, keepdims=True)
-        ).all()
-    )
 
 
 def wandering(scenario: Scenario, state: Array, moved: Mask) -> list[str]:

@@ -101,29 +101,28 @@ def check_noise(scenario: Scenario) -> None:
         )
 
 
-def drag(scenario: Scenario, linear: Linearised, row: int) -> float:
-    """What the noise takes from the growth of one compartment's logarithm, by Itô's formula.
+def drag(scenario: Scenario, linear: Linearised, row: int) -> Array:
+    """What noise takes from the growth of one compartment's logarithm, in each state.
 
-    It is the mean over the states at which the matrices were taken.
+    By Itô's formula it is b²/2 for white noise b x dB, and the integral of c - ln(1 + c) over the
+    jump measure for jumps c x.
     """
-    total = 0.0
+    total = np.zeros(linear.drift.shape[-1])
     for driver, matrices in linear.noise.items():
         sizes = matrices[:, row, row]
         if driver.measure is None:
-            total += (sizes.sum(axis=0) ** 2).mean() / 2
+            total += sizes.sum(axis=0) ** 2 / 2
             continue
         law = scenario.jump_laws[driver]
-        distinct = sizes[:, :1] if (sizes == sizes[:, :1]).all() else sizes
-        for jumps in (size @ law.shapes for size in distinct.T):
-            if jumps.min() <= -1:
-                raise EpilabError(
-                    f"At the disease-free state, {driver.terms[0].label} changes the infected by "
-                    f"{jumps.min():.3g} times their number. A relative jump must be above -1."
-                )
-            small = np.abs(jumps) < 1e-5  # where the subtraction would lose its digits
-            losses = np.where(small, jumps**2 * (0.5 - jumps / 3), jumps - np.log1p(jumps))
-            total += float(losses @ law.rates) / distinct.shape[1]
-    return float(total)
+        jumps = (sizes[:, :1] if (sizes == sizes[:, :1]).all() else sizes).T @ law.shapes
+        if jumps.min() <= -1:
+            raise EpilabError(
+                f"At the disease-free state, {driver.terms[0].label} changes the infected by "
+                f"{jumps.min():.3g} times their number. A relative jump must be above -1."
+            )
+        small = np.abs(jumps) < 1e-5  # where the subtraction would lose its digits
+        total += np.where(small, jumps**2 * (0.5 - jumps / 3), jumps - np.log1p(jumps)) @ law.rates
+    return total
 
 
 def active_terms(scenario: Scenario) -> Mask:

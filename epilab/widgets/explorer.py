@@ -56,9 +56,9 @@ def explore(
         A positive range of two decades or more, such as (0.001, 1), is logarithmic. A parameter
         with a schedule or regimes brings a slider for each of its values and times.
     presets: {label: scenario}, for a menu. The scenarios may have different models.
-    views: up to three of "paths", "towns", "growth", "averages", "phase", "distribution",
-        "extinct" and "threshold_map". A view takes the options of its function in `el.plot`, as in
-        ["growth", ("paths", {"log": True}), ("threshold_map", {"grid": {...}})].
+    views: up to three of "paths", "towns", "invasion", "growth", "averages", "phase",
+        "distribution", "extinct" and "threshold_map". A view takes the options of its function in
+        `el.plot`, as in ["invasion", ("paths", {"log": True})].
     compartments: those in the paths (by default the infected) and the averages (by default all).
     note: a function of the current scenario, whose plain text is shown under the verdict.
     paths, points, seed, method: as for `el.simulate`. With "gillespie", the explorer starts with
@@ -67,7 +67,7 @@ def explore(
     The explorer's `scenario` and `run` are those in its picture.
 
     >>> town = el.papers.tesfay.scenarios["extinction"]
-    >>> explorer = el.explore(town, sliders=["beta", "lambda2"], views=["paths", "growth"])
+    >>> explorer = el.explore(town, sliders=["beta", "lambda2"], views=["paths", "invasion"])
     >>> explorer.run.paths
     200
     """

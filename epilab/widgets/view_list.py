@@ -6,7 +6,7 @@ from typing import Any
 
 from epilab.errors import EpilabError, unknown
 from epilab.model.declaration import as_mapping
-from epilab.model.model import Model
+from epilab.model.scenario import Scenario
 from epilab.plots.compartments import Names, chosen
 from epilab.plots.views import VIEWS
 
@@ -15,10 +15,12 @@ Choice = tuple[str, dict[str, Any]]  # a view's name and its options
 _INTERNAL = ("study", "series")
 
 
-def read_views(views: Views | None, model: Model, compartments: Names) -> list[Choice]:
+def read_views(views: Views | None, scenario: Scenario, compartments: Names) -> list[Choice]:
     """Each view's name and options, with the explorer's compartments filled in."""
+    model = scenario.model
     if views is None:
-        views = ["paths", "growth", "averages"] if model.infected else ["paths", "averages"]
+        slope = "growth" if len(scenario.phases) > 1 else "invasion"  # a schedule has no one rate
+        views = ["paths", slope, "averages"] if model.infected else ["paths", "averages"]
     views = [views] if isinstance(views, str) else views
     if not isinstance(views, Sequence) or not 1 <= len(views) <= 3:
         raise EpilabError("views is a list of one to three views, such as ['paths', 'growth'].")

@@ -25,12 +25,13 @@ OVERVIEW = "Overview"
 MENU = {
     "Paths": ["paths"],
     "Towns": ["towns", "paths"],
+    "Invasion": ["paths", "invasion"],
     "Growth rate": ["growth"],
     "Time averages": ["averages"],
     "Phase plane": ["paths", "phase"],
     "Distribution": ["paths", "distribution"],
     "Extinction": ["growth", "extinct"],
-    "Threshold map": ["growth", "threshold_map"],
+    "Threshold map": ["invasion", "threshold_map"],
 }
 MAP_POINTS = 21
 
@@ -65,7 +66,7 @@ class ViewMenu:
         self, scenario: Scenario, sliders: Sequence[str], span: Callable[[str], Range]
     ) -> None:
         """Go back to the author's options. `span` gives the range of a parameter's slider."""
-        self._overview = read_views(self._views, scenario.model, self._compartments)
+        self._overview = read_views(self._views, scenario, self._compartments)
         model = self._model = scenario.model
         given: dict[str, dict[str, Any]] = {name: {} for name in VIEWS}
         self._given = given = given | dict(reversed(self._overview))
@@ -200,6 +201,8 @@ def _fill(menu: Any, values: Sequence[str], value: str) -> None:
 
 
 def _suits(scenario: Scenario, steady: Sequence[str], views: Sequence[str]) -> bool:
-    if "threshold_map" in views and (len(steady) < 2 or len(scenario.phases) > 1):
+    if "threshold_map" in views and len(steady) < 2:
         return False
-    return bool(scenario.model.infected) or not {"growth", "towns"} & {*views}
+    if "invasion" in views and len(scenario.phases) > 1:
+        return False
+    return bool(scenario.model.infected) or not {"invasion", "growth", "towns"} & {*views}
