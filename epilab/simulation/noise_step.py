@@ -2,7 +2,7 @@
 
 A compartment is multiplied by the geometric factor exp(r dB - r^2 h / 2), where r is the noise for
 each head. Compartments that noise moves people between form a pool. Their factors then fix only
-their shares, and the pool's total gets the factor of its own net noise, which on a flow is none.
+their shares. The pool's total is what it would be with no noise on flows, which only moves people.
 Noise that does not vanish with its compartment is simply added.
 """
 
@@ -89,14 +89,26 @@ def _net(code: Function, terms: Weighted, members: list[str], state: State, per_
 
 
 def _coefficients(
-    code: Function, members: list[str], state: State, per_head: bool = False
+    code: Function,
+    members: list[str],
+    state: State,
+    per_head: bool = False,
+    on_flows: bool | None = None,
 ) -> tuple[dict[str, str], str]:
-    """The members' amplitude on each channel that reaches them, and their compensator."""
+    """The members' amplitude on each channel that reaches them, and their compensator.
+
+    `on_flows` keeps to the noise that is on flows, or if False to that on single compartments.
+    """
     plan = layout(code.model)
+
+    def net(terms: Weighted) -> str:
+        kept = [(term, k) for term, k in terms if on_flows in (None, len(term.ends) == 2)]
+        return _net(code, kept, members, state, per_head)
+
     amplitudes = {
         code.let(f"w[{j * LANES} + i]"): amplitude
         for j, terms in enumerate(plan.channels)
-        if (amplitude := _net(code, terms, members, state, per_head))
+        if (amplitude := net(terms))
     }
     if per_head and _singular(code.model, members[0]):
         # As with sqrt(X), the noise for each head has no bound near zero. The factor's variance
@@ -108,7 +120,7 @@ def _coefficients(
         variance = code.let(f"h * {total([f'{r} * {r}' for r in amplitudes.values()])} + {TINY}")
         damping = code.let(f"sqrt(log1p({variance}) / {variance})")
         amplitudes = {dw: code.let(f"{r} * {damping}") for dw, r in amplitudes.items()}
-    return amplitudes, _net(code, plan.compensators, members, state, per_head)
+    return amplitudes, net(plan.compensators)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -154,18 +166,16 @@ def _share_out(code: Function, members: list[str], start: State) -> State:
         x = code.let(exponent)
         return code.let(f"{_MOST} if {x} > {_MOST} else (-{_MOST} if {x} < -{_MOST} else {x})")
 
-    before = after = code.let(total([start[name] for name in members]))
-    amplitudes, compensator = _coefficients(code, members, start)
-    if amplitudes or compensator:
-        each = code.let(f"1.0 / ({before} + {TINY})")
-        kick, drag = _exponent(
-            {dw: code.let(f"{amplitude} * {each}") for dw, amplitude in amplitudes.items()},
-            compensator and f"{compensator} * {each}",
-        )
-        after = code.let(f"{before} * exp({limited(f'{kick} - h * {drag}')})")
+    def exponents(state: State, on_flows: bool | None = None) -> list[tuple[str, str]]:
+        return [_exponent(*_coefficients(code, [name], state, True, on_flows)) for name in members]
 
-    def exponents(state: State) -> list[tuple[str, str]]:
-        return [_exponent(*_coefficients(code, [name], state, per_head=True)) for name in members]
+    def alone(name: str) -> str:
+        """A member after the step, if there were no noise on flows."""
+        amplitudes, compensator = _coefficients(code, [name], start, True, on_flows=False)
+        if not (amplitudes or compensator):
+            return start[name]
+        kick, drag = _exponent(amplitudes, compensator)
+        return f"{start[name]} * exp({limited(f'{kick} - h * {drag}')})"
 
     def shares(size: str, logs: list[str]) -> State:
         first, *others = map(limited, logs)
@@ -177,12 +187,11 @@ def _share_out(code: Function, members: list[str], start: State) -> State:
             n: code.let(f"{weight} * {scale}") for n, weight in zip(members, weights, strict=True)
         }
 
-    # The drag depends on the shares, so it is averaged over the step, as in Heun's method. The
-    # guess keeps the old total. A member that is nearly all of the pool then gets the same factor
-    # as the total, so that none of its own noise leaks into a rare one.
-    early = exponents(start)
-    late = exponents(start | shares(before, [f"{kick} - h * {drag}" for kick, drag in early]))
-    logs = [
-        f"{kick} - 0.5 * h * ({a} + {b})" for (kick, a), (_, b) in zip(early, late, strict=True)
-    ]
-    return shares(after, logs)
+    # The drag depends on the shares, so it is averaged over the step, as in Heun's method. Only
+    # noise on flows enters the guess. Where that is slight, as while the infected are rare, the
+    # weights then add up to the new total, and no member's own noise leaks into another.
+    before = code.let(total([start[name] for name in members]))
+    after = code.let(total([alone(name) for name in members]))
+    guess = shares(before, [f"{kick} - h * {drag}" for kick, drag in exponents(start, True)])
+    steps = zip(exponents(start), exponents(start | guess), strict=True)
+    return shares(after, [f"{kick} - 0.5 * h * ({a} + {b})" for (kick, a), (_, b) in steps])
