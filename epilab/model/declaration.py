@@ -14,6 +14,7 @@ from epilab.model.measures import Poisson
 from epilab.model.net_flows import real_flows
 from epilab.model.noise import Jumps, Noise, WhiteNoise
 from epilab.model.numeric import Evaluator, evaluator
+from epilab.model.pairing import pair
 from epilab.model.terms import Driver, Term, in_order, read_flow, read_noise, read_shorthands
 
 LIMITS = {"compartments": 128, "flows": 1000, "sources of noise": 128, "shorthands": 500}
@@ -85,6 +86,29 @@ class Declaration:
     def transfers(self) -> tuple[Term, ...]:
         """The flows, with any that were declared as net rates taken apart."""
         return real_flows(self._declared, self.compartments, self._shorthands, self.infected)
+
+    @cached_property
+    def paired(self) -> tuple[Term, ...]:
+        """The flows, with what is typed as one flow out and another flow in made one flow.
+
+        Thresholds must know where each case comes from. Events keep to `transfers`, as typed.
+        """
+        lone = [flow for flow in self.transfers if len(flow.ends) == 1]
+        if not any(flow.target in self.infected for flow in lone):
+            return self.transfers
+        joined = [flow for flow in self.transfers if len(flow.ends) == 2]
+        # Beside flows that give both ends of a case, a lone gain is meant as one, as shedding is,
+        # unless it equals a whole loss. With none, the flows are read as their equations are.
+        exact = any(flow.target in self.infected for flow in joined)
+        rates = [(end, sign * flow.written) for flow in lone for end, sign in flow.ends]
+        found = pair(rates, self.compartments, self._shorthands, self.infected, exact)
+        if not any(all(ends) for ends in found):
+            return self.transfers
+        labels = {(flow.source, flow.target): flow.label for flow in lone}
+        for (source, target), size in found.items():
+            label = labels.get((None, target)) or labels.get((source, None), "a flow")
+            joined.append(Term(source, target, size.xreplace(self._shorthands), size, label))
+        return tuple(joined)
 
     @cached_property
     def _declared(self) -> tuple[Term, ...]:

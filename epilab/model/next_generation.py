@@ -15,10 +15,15 @@ _NO_SHORT_FORMULA = f"R0 has no short formula here. {_NUMBER_INSTEAD}"
 _MOST_GROUPS = 8  # compartments that new cases enter
 
 
+def new_cases(model: Declaration) -> tuple[tuple[Term, ...], list[Term]]:
+    """All the flows, and those that count as new cases: the named ones, or else all `entries`."""
+    if model.infections:
+        return model.transfers, infections(model)
+    return model.paired, entries(model, paired=True)
+
+
 def infections(model: Declaration) -> list[Term]:
-    """The flows that count as new cases: those that the model names, or else all `entries`."""
-    if not model.infections:
-        return entries(model)
+    """The flows that the model names as new cases."""
     choices = [flow for flow in model.transfers if flow.target in model.infected]
     named = [read_ends(text) if isinstance(text, str) else None for text in model.infections]
     for text, ends in zip(model.infections, named, strict=True):
@@ -28,16 +33,18 @@ def infections(model: Declaration) -> list[Term]:
     return [flow for flow in choices if (flow.source, flow.target) in named]
 
 
-def entries(model: Declaration) -> list[Term]:
-    """The flows that enter the infected compartments from any other, or from outside."""
-    return [
-        f for f in model.transfers if f.target in model.infected and f.source not in model.infected
-    ]
+def entries(model: Declaration, paired: bool = False) -> list[Term]:
+    """The flows that enter the infected compartments from any other, or from outside.
+
+    They are as typed, or `paired` with the flows out that match them, which takes algebra.
+    """
+    flows = model.paired if paired else model.transfers
+    return [f for f in flows if f.target in model.infected and f.source not in model.infected]
 
 
 def doubt(model: Declaration) -> str:
     """Which flows R0 counted, if one of them may be shedding and not a new case. Else nothing."""
-    counted = list(dict.fromkeys(flow.name for flow in entries(model)))
+    counted = list(dict.fromkeys(flow.name for flow in entries(model, paired=True)))
     from_people = [name for name in counted if not name.startswith("->")]
     if model.infections or len(counted) < 2 or from_people == counted:
         return ""
@@ -112,14 +119,14 @@ def matrices(model: Declaration) -> tuple[sp.Matrix, sp.Matrix]:
         touches = any(end in model.infected for end, _ in flow.ends)
         if touches and sp.expand(without_infection(model, flow.size)) not in (0, sp.nan):
             raise acts_without_cases(model, flow)
-    new = infections(model)
-    others = [flow for flow in model.transfers if flow not in new]
+    flows, new = new_cases(model)
+    others = [flow for flow in flows if flow not in new]
     return _while_rare(model, new), -_while_rare(model, others)
 
 
 def r0_formula(model: Declaration) -> sp.Expr:
     """The spectral radius of F V^-1 at the disease-free state, or a refusal within seconds."""
-    if len({flow.target for flow in infections(model)}) > _MOST_GROUPS:
+    if len({flow.target for flow in new_cases(model)[1]}) > _MOST_GROUPS:
         raise EpilabError(_NO_SHORT_FORMULA)
     return within_time("Finding a formula for R0", lambda: _radius(model), _NUMBER_INSTEAD)
 
@@ -182,11 +189,13 @@ def _disease_free_formulas(model: Declaration) -> dict[sp.Symbol, sp.Expr]:
     Compartments that only the infection fills are empty. In a closed population the others
     depend on the start, and one of each group stays in the formulas under its own name.
     """
-    flows = [(flow, without_infection(model, flow.size)) for flow in model.transfers]
-    needed = {str(symbol) for flow in entries(model) for symbol in flow.size.free_symbols}
+    flows = [(flow, without_infection(model, flow.size)) for flow in model.paired]
+    needed = {
+        str(symbol) for flow in entries(model, paired=True) for symbol in flow.size.free_symbols
+    }
     only_recovery = {flow.target for flow, size in flows if size == 0}
-    filled = {flow.source for flow in entries(model)} | (
-        needed - {f.target for f in model.transfers}
+    filled = {flow.source for flow in entries(model, paired=True)} | (
+        needed - {f.target for f in model.paired}
     )
     filled |= {flow.target for flow, _ in flows if not flow.source} - only_recovery
     for _ in model.compartments:

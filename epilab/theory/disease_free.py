@@ -10,7 +10,7 @@ from epilab.model import next_generation
 from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
-from epilab.theory.dynamics import Mask, among, directions, flows_of
+from epilab.theory.dynamics import Mask, among, flows_of
 from epilab.theory.linearised import check_without_cases, while_rare
 from epilab.theory.settling import End, settle
 
@@ -98,11 +98,22 @@ def never_infected(scenario: Scenario) -> Array:
     next_generation.check_infected(model)
     check_without_cases(model, flows_of(model), start, scenario.values)
     result = np.where(among(model, model.infected), 0.0, start)
-    for name, origins in _origins(model).items():
-        if scenario.initial[name]:
-            sources = origins if origins.any() else _same_total(scenario, name)
-            shares = start * sources if start[sources].any() else 1.0 * sources
-            result += scenario.initial[name] * shares / (shares.sum() or 1.0)
+    doubtful = {}
+    for name, (origins, drained) in _origins(model).items():
+        shares = start * origins if start[origins].any() else 1.0 * origins
+        result += scenario.initial[name] * shares / (shares.sum() or 1.0)
+        if scenario.initial[name] and drained.any() and not origins.any():
+            doubtful[name] = drained
+    for name, drained in doubtful.items():
+        end = settle_uninfected(scenario, result)
+        other = settle_uninfected(scenario, result + scenario.initial[name] * drained)
+        if end.at_rest and (np.abs(other.state - end.state) > 1e-9 * result.max())[drained].any():
+            source = model.compartments[drained.argmax()]
+            raise EpilabError(
+                f"The disease-free state depends on where those in {name} at the start came from, "
+                f"and no flow says so. If they came from {source}, write their infection as one "
+                f"flow, such as '{source} -> {name}: ...'. Or start with {name} = 0."
+            )
     return result
 
 
@@ -123,34 +134,25 @@ def symbols_without_infection(model: Model) -> set[str]:
 
 
 @functools.lru_cache(maxsize=128)
-def _origins(model: Model) -> dict[str, Mask]:
-    """For each infected compartment, the nearest uninfected ones that flows lead to it from."""
+def _origins(model: Model) -> dict[str, tuple[Mask, Mask]]:
+    """For each infected compartment, the nearest uninfected ones that flows lead to it from.
+
+    Beside them stand those that its cases need, and that the infection drains to the outside.
+    """
+    empty = {sp.Symbol(name): sp.S.Zero for name in model.infected}
+    drained = {f.source for f in model.paired if not f.target and f.size.xreplace(empty) == 0}
     found = {}
     for name in model.infected:
         chain: set[str | None] = {name}
         for _ in model.infected:
             if chain <= set(model.infected):
-                chain |= {f.source for f in model.transfers if f.source and f.target in chain}
-        found[name] = among(model, chain - set(model.infected))
+                chain |= {f.source for f in model.paired if f.source and f.target in chain}
+        needed = {str(x) for f in model.paired if f.target in chain for x in f.size.free_symbols}
+        found[name] = (
+            among(model, chain - set(model.infected)),
+            among(model, (needed & drained) - set(model.infected)),
+        )
     return found
-
-
-def _same_total(scenario: Scenario, name: str) -> Mask:
-    """Those whom infection drains, and who count towards the same conserved totals as `name`.
-
-    This finds the origin of cases that are written as one flow out and another flow in.
-    """
-    model, flows = scenario.model, flows_of(scenario.model)
-    rows = ~among(model, next_generation.tallies(model))
-    totals = np.zeros((len(rows), len(rows)))
-    conserved = directions(flows, scenario.start, scenario.values, rows)[1]
-    totals[rows, : conserved.shape[1]] = conserved
-    own = totals[model.compartments.index(name)]
-    sizes = zip(model.transfers, sizes_without_infection(model), strict=True)
-    drained = among(model, {flow.source for flow, size in sizes if size == 0} - {*model.infected})
-    return np.asarray(
-        drained & (np.abs(totals - own).max(axis=1) < 1e-9) & (np.abs(own).max() > 1e-9)
-    )
 
 
 @functools.lru_cache(maxsize=256)

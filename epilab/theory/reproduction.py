@@ -7,7 +7,7 @@ from epilab.model import next_generation
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.theory.disease_free import check_timeless, disease_free
-from epilab.theory.dynamics import flows_of
+from epilab.theory.dynamics import Dynamics, flows_of
 from epilab.theory.linearised import while_rare
 
 
@@ -20,9 +20,11 @@ def r0(scenario: Scenario) -> float:
 def reproduction_number(scenario: Scenario, state: Array) -> float:
     """The spectral radius of F V^-1, with the uninfected held at `state`."""
     model = scenario.model
-    moves, slopes = while_rare(model, flows_of(model), state[:, None], scenario.values)
-    counted = {id(flow) for flow in next_generation.infections(model)}
-    new = np.array([id(flow) in counted for flow in model.transfers])
+    flows, counted = next_generation.new_cases(model)
+    terms = flows_of(model) if flows is model.transfers else Dynamics(model, flows)
+    moves, slopes = while_rare(model, terms, state[:, None], scenario.values)
+    identities = set(map(id, counted))
+    new = np.array([id(flow) in identities for flow in flows])
     gains = np.maximum(moves, 0) * new @ slopes[..., 0]
     losses = (np.maximum(moves, 0) * new - moves) @ slopes[..., 0]
     if not gains.any():
