@@ -16,6 +16,7 @@ from epilab.theory.disease_free import check_timeless, disease_free, never_infec
 from epilab.theory.dynamics import Mask, among, directions, flows_of, reached
 from epilab.theory.settling import settle
 
+_COMMUNITIES = 32  # the most sets of species that are tried: all those of five species
 _GUESSES = 24  # for a model of a few compartments; a large one gets fewer
 
 
@@ -46,7 +47,8 @@ def equilibria(scenario: Scenario) -> list[Equilibrium]:
     scenario: the model, its values, and a start, which fixes the size of a closed population.
 
     They are sought numerically, for each strain alone and for strains together, with the totals
-    that the start fixes. A model with no disease-free state has only the others.
+    that the start fixes. Whatever breeds from itself, such as immune cells or predators, is tried
+    both present and absent. A model with no disease-free state has only the others.
 
     >>> sis = el.Model(["S -> I: b*S*I", "I -> S: g*I"], infected=["I"])
     >>> town = el.Scenario(sis, {"b": 0.5, "g": 0.2}, {"S": 0.99, "I": 0.01})
@@ -81,9 +83,14 @@ def equilibria(scenario: Scenario) -> list[Equilibrium]:
         known = (np.array([*old.state.values()])[rows] for old in found)
         if not on_a_line and not any(_alike(np.where(faded, 0, state)[rows], old) for old in known):
             found.append(new)
-    if not found:
+    others = sorted(found[first:], key=lambda e: sum(e[k] for k in model.infected))
+    if first:
+        return found[:first] + others
+    # A state that merely lacks a species must not stand where the disease-free state is expected.
+    others = [rest for rest in others if any(rest.state.values())]
+    if not others:
         raise refusal
-    return found[:first] + sorted(found[first:], key=lambda e: sum(e[k] for k in model.infected))
+    return sorted(others, key=lambda rest: rest.kind != "endemic")
 
 
 def _alike(a: Array, b: Array) -> bool:
@@ -116,32 +123,85 @@ def _search(scenario: Scenario, base: Array) -> Iterator[tuple[Array, Mask]]:
     everywhere = np.ones_like(infected)
     may_be_negative = among(model, signed(model, ()) | levels(model)) & ~infected
     # Each way in is seeded alone, in pairs, and with all the others.
-    entries = list({flow.name: flow for flow in next_generation.entries(model)}.values())
+    entries = list({f.name: f for f in next_generation.entries(model, paired=True)}.values())
     pairs = [*itertools.combinations(entries, 2)] if len(entries) <= 6 else []
-    starts = [scenario.start]
-    for chosen in [entries, *([flow] for flow in entries), *pairs]:
-        start = base.copy()
-        for flow in chosen:
-            source = among(model, [flow.source])
-            cases = 1e-3 * (start[source].sum() if flow.source else np.abs(base).max() or 1.0)
-            start += cases * (1.0 * among(model, [flow.target]) - source)
-        starts.append(start)
+    communities = [*_communities(scenario, base)]
+    starts = [(scenario.start, np.zeros_like(base))] if scenario.start[infected].any() else []
+    for community in (base, *communities):
+        for chosen in [entries, *([flow] for flow in entries), *pairs]:
+            seed = np.zeros_like(base)
+            for flow in chosen:
+                source = among(model, [flow.source])
+                cases = community[source].sum() if flow.source else np.abs(base).max() or 1.0
+                seed += cases / len(chosen) * (1.0 * among(model, [flow.target]) - source)
+            starts += [(community, seed)] if seed.any() else []
+    starts += [(state, np.zeros_like(base)) for state in communities]
     seen = set()
-    for start in starts:
+    for community, seed in starts:
+        start = community + 1e-3 * seed
         filled = reached(flows, start, p, everywhere)
-        if tuple(filled) in seen or not filled[infected].any():
+        if (key := (*filled, seed.any())) in seen:
             continue
-        seen.add(tuple(filled))
+        seen.add(key)
+        if not filled[~among(model, next_generation.tallies(model))].any():
+            yield start, ~everywhere
+            continue
         end = settle(model, start, p, everywhere)
+        if seed.any() and (end.faded | ~filled)[infected].all():  # many cases may yet hold on
+            end = settle(model, community + 0.3 * seed, p, everywhere)
         if end.at_rest and (end.faded | may_be_negative | (end.state >= 0)).all():
             yield end.state, end.faded
+        if seed.any() and (*filled, False) in seen:  # searched already, from the scenario's start
+            continue
         for state in _roots(scenario, start, end.state, filled):
             if (may_be_negative | (state >= 0)).all():
                 yield state, ~everywhere
 
 
+def _communities(scenario: Scenario, base: Array) -> Iterator[Array]:
+    """Uninfected states with each set of the species that stay absent once they are absent.
+
+    Such a species has a parent: a compartment that a flow into the uninfected needs, and does not
+    come from. Each state has the conserved totals of `base`.
+    """
+    model, p = scenario.model, scenario.values
+    flows, rows = flows_of(model), ~among(model, next_generation.tallies(model))
+    uninfected = rows & ~among(model, model.infected)
+    basis = directions(flows, base, p, rows)[1]
+    totals = np.zeros((len(rows), basis.shape[1]))
+    totals[rows] = basis
+    closed = np.abs(totals).sum(axis=1) > 1e-9
+    parents = np.zeros_like(rows)
+    for flow in (f for f in model.transfers if uninfected[among(model, [f.target])].any()):
+        names = {str(x) for x in flow.size.free_symbols} & {*model.compartments} - {flow.source}
+        if flow.source:
+            parents |= uninfected & among(model, [x for x in names if flow.vanishes_with(x)])
+        else:  # births that only replace the dead leave no choice
+            parents |= uninfected & among(model, names) & ~closed
+    if not parents.any():
+        return
+    sizes = np.where(base != 0, base, 1e-2 * np.abs(base).max() or 1.0)
+    offspring = reached(flows, (parents | ~uninfected).astype(float), p, rows) & ~closed
+    found = [reached(flows, base * ~(parents | offspring), p, uninfected)]
+    for present in found:
+        for parent in np.flatnonzero(parents & ~present):
+            more = reached(
+                flows, sizes * (present | (np.arange(len(rows)) == parent)), p, uninfected
+            )
+            if not any((more == old).all() for old in found):
+                found.append(more)
+        if len(found) > _COMMUNITIES:
+            break
+    for present in [*found[: _COMMUNITIES - 1], uninfected & (found[0] | parents | (base != 0))]:
+        state = np.where(rows, sizes * present, base)
+        spread = state[:, None] * totals
+        state += spread @ np.linalg.pinv(totals.T @ spread) @ totals.T @ (base - state)
+        if np.abs(totals.T @ (base - state)).max(initial=0) <= 1e-9 * np.abs(base).max():
+            yield state
+
+
 def _roots(scenario: Scenario, start: Array, late: Array, filled: Mask) -> Iterator[Array]:
-    """Endemic states, stable or not, in which only the `filled` compartments are occupied."""
+    """States of rest, stable or not, in which only the `filled` compartments are occupied."""
     from scipy.optimize import root
 
     model, p = scenario.model, scenario.values
@@ -187,5 +247,6 @@ def _roots(scenario: Scenario, start: Array, late: Array, filled: Mask) -> Itera
             options={"maxiter": 80, "xtol": 1e-13, "ftol": 1e-10},
         ).x[:, None]
         state = unpack(y)[:, 0]
-        if np.abs(imbalance(y)).max() < 1e-10 and state[infected].sum() > 1e-10 * size:
+        lasts = state[infected].sum() > 1e-10 * size or not filled[infected].any()
+        if np.abs(imbalance(y)).max() < 1e-10 and lasts:
             yield state
