@@ -18,6 +18,7 @@ from epilab.model.next_generation import entries, tallies
 from epilab.model.numeric import Array
 from epilab.model.scenario import Scenario
 from epilab.theory import seasons
+from epilab.theory.disease_free import disease_free
 from epilab.theory.dynamics import STEP, Mask, among, directions, flows_of, leads_to, reached
 from epilab.theory.equilibria import equilibria
 from epilab.theory.estimate import Estimate
@@ -42,14 +43,17 @@ def established_infection(scenario: Scenario, rate: Estimate) -> str:
     Seasons and regimes are held at their averages, and the words say so. Silence is no proof: the
     search is numerical, and it does not look for cycles.
     """
-    if rate.value > 3 * rate.stderr or scenario.at(time=0) is not scenario:
+    if rate.value > 3 * rate.stderr:
         return ""
     model = scenario.model
     try:
         steady = scenario.replace(regimes=None) if scenario.regimes else scenario
-        length, waves = seasons.period(steady) if model.seasonal else (0.0, 0)
-        times = seasons.midpoints(length, min(8 * waves, 61) or 1)
-        free = seasons.uninfected_cycle(steady)(times).mean(axis=1)
+        if model.seasonal:
+            length, waves = seasons.period(steady)
+            times = seasons.midpoints(length, min(8 * waves, 61) or 1)
+            free = seasons.uninfected_cycle(steady)(times).mean(axis=1)
+        else:
+            times, free = np.zeros(1), disease_free(steady).state
         used = _parameters_of_flows(model)
         values = tuple(value if name in used else 1.0 for name, value in steady.params.items())
         with np.errstate(all="ignore"):
@@ -64,7 +68,7 @@ def established_infection(scenario: Scenario, rate: Estimate) -> str:
     level = ", ".join(
         f"{name} = {float(f'{sizes[name]:.3g}'):,.12g}" for name in model.infected if sizes[name]
     )
-    changing = " and ".join(["seasons"] * bool(length) + ["regimes"] * bool(scenario.regimes))
+    changing = " and ".join(["seasons"] * model.seasonal + ["regimes"] * bool(scenario.regimes))
     held = f", and with the {changing} held at their average" * bool(changing)
     threats = " or ".join(["the noise"] * bool(scenario.drivers) + ["a bad spell"] * bool(changing))
     return (
@@ -99,7 +103,8 @@ def _search(model: Model, *numbers: tuple[float, ...]) -> list[_Endemic]:
             continue
         if branch.is_stable(endemic.state):
             found.append(endemic)
-        elif not model.seasonal:  # an immune response, say, may invade it and only lower it
+        elif not model.seasonal and not endemic.state[rows].all():
+            # What is absent, such as an immune response, may invade the state and only lower it.
             params = dict(zip(model.parameters, p, strict=True))
             initial = dict(zip(model.compartments, start, strict=True))
             quiet = Scenario(model, params, initial, white_noise=False, jumps=False)
@@ -140,6 +145,7 @@ class _Branch:
         # The level counts infected hosts, since what they shed is on a scale of its own.
         hosts = self.infected & (_sample(model)[0] @ free > 0)[rows]
         self.hosts = hosts if hosts.any() else self.infected
+        self.levels = _LEVELS if hosts.any() else np.geomspace(1e-10, 1e12, 100)
         # A closed population gets back those who are removed, as people of the disease-free state.
         spread = (np.abs(free[rows]) + 1e-12 * np.abs(free).max() + 1e-300)[:, None] * conserved
         self.restore = spread @ np.linalg.solve(conserved.T @ spread, conserved.T)
@@ -155,7 +161,7 @@ class _Branch:
         shifted = (rare + 0.1 * abs(rare) + 1e-3 * self.pace) * np.eye(len(matrix)) - matrix
         mix = np.zeros(len(self.hosts))
         mix[self.infected] = np.abs(np.linalg.solve(shifted, np.ones(len(matrix))))
-        x = self.free[self.rows] + size * _LEVELS[:, None] * mix / mix[self.hosts].sum()
+        x = self.free[self.rows] + size * self.levels[:, None] * mix / mix[self.hosts].sum()
         x, growth = self._rest(x, np.full(len(x), rare))
         if not len(x) or growth.max() <= rare + 1e-7 * self.pace:
             return None
@@ -209,6 +215,7 @@ class _Branch:
                 step = np.linalg.solve(system, gaps)[..., 0]
             except np.linalg.LinAlgError:
                 return x[:0], growth[:0]
+            step[:, :n] *= (x != 0) | (change != 0)  # rounding must not bring in what is absent
             # A step stops short of emptying a compartment. A level that keeps trying is infeasible.
             room = np.where(x > 0, -step[:, :n] / x, 0).max(axis=1)
             step *= np.where(room > 1, 0.95 / room, 1)[:, None]
@@ -240,8 +247,9 @@ def _strains(model: Model) -> list[Mask]:
     """The infected compartments that each way in leads to, and that all of them do."""
     infected, p = among(model, model.infected), np.linspace(0.1, 0.2, len(model.parameters))
     seeds = [among(model, [flow.target]) for flow in entries(model)]
+    anywhere = np.ones_like(infected)
     found = {
-        tuple(infected & reached(flows_of(model), 1.0 * (seed | ~infected), p, infected | True))
+        tuple(infected & reached(flows_of(model), np.where(seed | ~infected, 1.0, 0), p, anywhere))
         for seed in (infected, *seeds)
     }
     return [np.array(strain) for strain in sorted(found, key=lambda s: (sum(s), s))]
