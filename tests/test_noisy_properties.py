@@ -13,7 +13,7 @@ from random_noisy_models import random_case
 import epilab as el
 
 pytestmark = pytest.mark.filterwarnings("ignore::epilab.EpilabWarning")
-FOUND_FAULTS = []
+FOUND_FAULTS = [1, 5]  # second-order noise on S leaked into the others of its pool
 SEEDS = sorted({*range(int(os.environ.get("EPILAB_MODELS", "10"))), *FOUND_FAULTS})
 
 FIRST_CASES, RARE = 1e-250, 1e-20

@@ -1,7 +1,7 @@
 """A mapping that cannot change, and that can be hashed and pickled."""
 
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from epilab.errors import EpilabError, unknown
 
@@ -19,6 +19,10 @@ class FrozenDict(Mapping[str, V]):
         if not isinstance(key, str) or key not in self._items:
             raise MissingKey(str(unknown(self._kind, key, self._items)))
         return self._items[key]
+
+    def get(self, key: str, default: Any = None) -> Any:
+        """The value or the default, without the search for a near name that an error needs."""
+        return self._items.get(key, default)
 
     def __contains__(self, key: object) -> bool:
         return key in self._items

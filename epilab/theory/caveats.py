@@ -18,6 +18,7 @@ from epilab.theory.disease_free import check_timeless, disease_free, never_infec
 from epilab.theory.dynamics import among, flows_of
 from epilab.theory.estimate import Estimate
 from epilab.theory.fluctuations import felt
+from epilab.theory.introduction import uninfected
 
 CLOSE = 3  # a sign within this many standard errors of zero is not called
 
@@ -96,6 +97,9 @@ def rate_at_start(scenario: Scenario, rate: Estimate) -> float | None:
     """
     start = never_infected(scenario.settings[0])
     if not start.any() or abs(rate.value) <= CLOSE * rate.stderr:
+        return None
+    people = uninfected(scenario)
+    if rate.route == "formula" and not people.period and np.allclose(start, people.state, 1e-12, 0):
         return None
     try:
         first = invasion.among_regimes(scenario, [seasons.held(start)] * len(scenario.settings))

@@ -1,8 +1,7 @@
 """The invasion rate as an integral, where it depends on one variable with white noise alone.
 
 The diffusion dx = f dt + g dB has the stationary density exp(∫ 2f/g² dx) / g², up to a factor: its
-speed density (Karlin and Taylor, "A Second Course in Stochastic Processes", chapter 15). By the
-ergodic theorem, the time average of any function of x is its mean under that density.
+speed density. By the ergodic theorem, the time average of a function of x is its mean under that.
 """
 
 import math
