@@ -97,6 +97,17 @@ def test_growth_follows_a_rising_infection_only_while_it_is_rare():
     assert measured(panel)[0] == pytest.approx(0.2, rel=0.02)
 
 
+def test_growth_predicts_throughout_where_the_infected_never_crowd_one_another():
+    town = scenario(["-> I: b*I", "I ->: 0.3*I"], start={"I": 100}, noise=[{"I": "0.2*I"}])
+    assert prediction(growth(study(town))) == pytest.approx((0, 200, 0.18))
+
+
+def test_the_invasion_view_keeps_its_step_fine_when_the_rates_are_huge():
+    flows = ["S -> I: b*S*I", "I -> S: 300*I"]
+    panel = invasion(study(scenario(flows, 900, t_end=1e4)))
+    assert measured(panel)[0] == pytest.approx(600, rel=2e-3)
+
+
 def test_growth_predicts_a_decline_once_the_susceptible_have_settled():
     panel = growth(study(scenario(b=0.2, start={"S": 9, "I": 1e-9})))
     first, last, slope = prediction(panel)

@@ -172,7 +172,8 @@ def invasion(
     """The experiment that the invasion rate speaks of, beside the slope that the rate predicts.
 
     run: a scenario, or a run, of which only the scenario and the seed are used.
-    t_end: for how long the cases are followed, by default the scenario's horizon.
+    t_end: for how long the cases are followed. The default is the scenario's horizon, or about
+        300 times the model's fastest time scale if that is shorter.
     paths: how many times the experiment is made.
     samples: how many single paths to draw.
     ax: one of the axes from `panels` to draw on, in place of a new figure.

@@ -17,6 +17,7 @@ from epilab.theory.introduction import SETTLING, introduce, mean_slope, time_sca
 from epilab.theory.rarity import rare_stretch
 
 _POINTS = 101
+_ENOUGH = 300  # of the fastest time scale. A longer experiment costs more and shows no more.
 _QUICK_WORK = 50_000_000  # path-steps for a live picture
 
 
@@ -29,10 +30,12 @@ def invasion(
 ) -> Panel:
     """A few cases enter the population that has no infection, and are followed while rare."""
     scenario, people = study.scenario, uninfected(study.scenario)
-    length = scenario.t_end if t_end is None else positive(t_end, "t_end")
-    # A formula holds for uninfected who start at their mean. Otherwise they must settle first.
-    scales, at_mean = time_scales(scenario, people), study.rate and study.rate.route == "formula"
+    scales = time_scales(scenario, people)
+    enough = float(f"{_ENOUGH * scales.fastest:.1g}")  # rounded, so that the axis seldom moves
+    length = min(scenario.t_end, enough) if t_end is None else positive(t_end, "t_end")
     wait = min(SETTLING * scales.mixing, 2 * length)  # a mix that settles slowly matters little
+    # A formula holds for uninfected who start at their mean. Otherwise they must settle first.
+    at_mean = study.rate and study.rate.route == "formula"
     if not at_mean or any(driver.stratonovich for driver in scenario.drivers):
         wait = max(wait, SETTLING * scales.returning)
     if people.period:  # the rate is a mean over whole periods
@@ -54,16 +57,18 @@ def invasion(
 
     names = tuple(study.model.infected)
     label = f"change in {_log_name(names)}"
-    fan = parts.fan(t, logs, label, style.total_colour(names), samples, centre="mean")
+    colour, centre = style.total_colour(names), logs.mean(axis=0)
+    fan = parts.fan(t, logs, label, colour, samples, centre=None)
     # These are not the run's paths, so pointing at one picks out nothing in other panels.
     marks = [
-        replace(mark, y=mark.y[: mark.shown], paths=False)
-        if isinstance(mark, Line) and mark.paths
-        else mark
-        for mark in (parts.labelled(fan, label) if len(logs) == 1 else fan).marks
+        replace(mark, y=mark.y[: mark.shown], paths=False) if isinstance(mark, Line) else mark
+        for mark in (fan.marks if len(logs) > 1 else ())
     ]
+    words = "mean change" if len(logs) > 1 else "a rare infection"
+    darker = style.shade(colour, -0.45)  # than a median, with which it may share a legend
+    marks.append(Line(t, centre, colour=darker, width=2.1, legend=words, name=label, outline=True))
     measured = mean_slope(t, logs)
-    slopes, heights = [f"measured: {_in_words(measured)}"], fan.heights
+    slopes, heights = [f"measured: {_in_words(measured)}"], np.r_[fan.heights, centre]
     if study.rate:
         slopes.insert(0, f"predicted slope: {_in_words(study.rate)}")
         if math.isfinite(study.rate.value):

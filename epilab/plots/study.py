@@ -21,27 +21,18 @@ class Study:
     """Each part is computed when first asked for. A part that theory cannot give is None.
 
     A `quick` study is for a live picture: a simulated rate takes fewer paths, and a map is coarser.
+    Views that need no `run` can be drawn before it is set.
     """
 
+    run: Ensemble
+
     def __init__(self, scenario: Scenario, run: Ensemble | None = None, quick: bool = False):
-        self.seed = (run.seed or 0) if run else 0
-        self.scenario = scenario
-        self.model = scenario.model
-        self._run = run
-        self.quick = quick
+        self.scenario, self.model, self.quick = scenario, scenario.model, quick
+        self.seed, self.whole_people = 0, False
+        if run is not None:
+            self.run, self.seed, self.whole_people = run, run.seed or 0, run.method == "gillespie"
         self.why_no_rate = ""
         self._rate_paths = 64 if quick else 256
-
-    @property
-    def run(self) -> Ensemble:
-        """The simulated paths."""
-        assert self._run is not None
-        return self._run
-
-    @property
-    def whole_people(self) -> bool:
-        """Whether the run counts people one by one."""
-        return self._run is not None and self._run.method == "gillespie"
 
     @property
     def random(self) -> bool:

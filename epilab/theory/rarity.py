@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from epilab.model.model import Model
 from epilab.model.numeric import Array
 from epilab.simulation.ensemble import Ensemble, log_size, log_total
 from epilab.theory.dynamics import STEP, among, mean_flows
 from epilab.theory.estimate import Estimate
+from epilab.theory.fluctuations import is_affine
 from epilab.theory.introduction import SETTLING, Uninfected, time_scales, uninfected
 
 _RARE = 0.05  # the largest share of the population that is infected, on nine paths in ten
@@ -31,7 +33,8 @@ def rare_stretch(run: Ensemble, names: tuple[str, ...], rate: Estimate) -> tuple
     t, logs = run.t[points], np.array([log_size(run, name)[:, points] for name in infected])
     total = np.logaddexp.reduce(logs)
     population = max(np.abs(scenario.start).sum(), np.abs(people.state).sum())
-    holds = (total < math.log(_RARE * population)).mean(axis=0) >= 0.9
+    limit = math.inf if _never_crowded(scenario.model) else math.log(_RARE * population)
+    holds = (total < limit).mean(axis=0) >= 0.9
     holds &= np.isfinite(logs).any(axis=1).all(axis=0)  # no strain is missing
     holds &= total.min(axis=0) > (math.log(_MANY) if run.method == "gillespie" else -math.inf)
 
@@ -50,7 +53,14 @@ def rare_stretch(run: Ensemble, names: tuple[str, ...], rate: Estimate) -> tuple
 
     edges = np.flatnonzero(np.diff(np.r_[False, holds, False])).reshape(-1, 2)
     first, after = max(edges, key=np.ptp, default=(0, 0))
-    return (int(points[first]), int(points[after - 1])) if after - first > 1 else None
+    return (int(points[first]), int(points[after - 1])) if after - first > 2 else None
+
+
+def _never_crowded(model: Model) -> bool:
+    """Whether the infected's equations are linear, so that any number of them acts like a few."""
+    terms = [*model.transfers, *(term for driver in model.drivers for term in driver.terms)]
+    own = (term for term in terms if {term.source, term.target} & {*model.infected})
+    return all(is_affine(term.size, {*model.compartments}) for term in own)
 
 
 def _gaps(run: Ensemble, people: Uninfected, points: Array, logs: Array, by_mean: bool) -> Array:

@@ -3,6 +3,8 @@
 import html
 import os
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +15,7 @@ from epilab.model.declaration import as_mapping
 from epilab.model.scenario import Scenario, as_scenario
 from epilab.plots import style
 from epilab.plots.compartments import Names
-from epilab.plots.panel import Text
+from epilab.plots.panel import Panel, Text
 from epilab.plots.study import Study
 from epilab.plots.verdict import verdict
 from epilab.plots.views import panel_or_excuse
@@ -173,8 +175,7 @@ class Explorer(Drawn):
         """What the explorer would show with these controls."""
         with updating() as raised:
             scenario, views = controls.scenario(), controls.menu.choices()
-            _, study, cautions = self._simulate(scenario, controls)
-            panels = [panel_or_excuse(name, study, options) for name, options in views]
+            _, study, cautions, panels = self._study(scenario, controls, views)
             said, notes = verdict(study), self._read_note(scenario)
         return Outcome(panels, said, [*dict.fromkeys([*said.caveats, *notes, *cautions, *raised])])
 
@@ -208,8 +209,7 @@ class Explorer(Drawn):
     def _draw(self) -> None:
         with updating() as raised:
             scenario, views = self.controls.scenario(), self.controls.menu.choices()
-            inputs, study, cautions = self._simulate(scenario, self.controls)
-            panels = [panel_or_excuse(name, study, options) for name, options in views]
+            inputs, study, cautions, panels = self._study(scenario, self.controls, views)
             self._fit_canvas(views)
             self._show(self._pinned.behind(panels, study, views) if self._pinned else panels)
             self.widget.remove_class("epilab-waiting")
@@ -219,24 +219,37 @@ class Explorer(Drawn):
             cautions += [words for words in raised if words not in cautions]
             self._write([*self._said.caveats, *notes], cautions)
 
-    def _simulate(self, scenario: Scenario, controls: Controls) -> tuple[object, Study, list[str]]:
-        """The inputs of a run, its study and its warnings. A change of view needs no new run."""
+    def _study(
+        self, scenario: Scenario, controls: Controls, views: list[Choice]
+    ) -> tuple[object, Study, list[str], list[Panel]]:
+        """A run's inputs, study, warnings and panels. A change of view needs no new run."""
         seed, method = controls.seed, controls.method
         random = scenario.drivers or scenario.regimes or method == "gillespie"
         paths = controls.paths if random else 1
         inputs = (scenario, paths, seed, method)
         if self._shown and self._shown.inputs == inputs:
-            return inputs, self._shown.study, self._shown.cautions
-        run = simulate(
-            scenario,
-            paths=paths,
-            points=self._points,
-            seed=seed,
-            method=method,
-            progress=False,
-            max_work=MAX_WORK,
-        )
-        return inputs, Study(scenario, run, quick=True), []
+            study = self._shown.study
+            panels = [panel_or_excuse(name, study, options) for name, options in views]
+            return inputs, study, self._shown.cautions, panels
+        study = Study(scenario, quick=True)
+        study.seed, study.whole_people = seed, method == "gillespie"
+        with ThreadPoolExecutor(1) as pool:
+            # The invasion view makes its own paths, so it is drawn on a spare core meanwhile. The
+            # first picture imports the simulator, which is safer on one thread.
+            early = {
+                k: pool.submit(copy_context().run, panel_or_excuse, name, study, options)
+                for k, (name, options) in enumerate(views)
+                if name == "invasion" and self._shown
+            }
+            study.run = simulate(
+                scenario, paths, seed, self._points, None, method, progress=False, max_work=MAX_WORK
+            )
+            others = {
+                k: panel_or_excuse(name, study, options)
+                for k, (name, options) in enumerate(views)
+                if k not in early
+            }
+        return inputs, study, [], [others.get(k) or early[k].result() for k in range(len(views))]
 
     def _fit_canvas(self, views: list[Choice]) -> None:
         """Set the size of type, and drop a zoom that belonged to other panels."""
