@@ -3,9 +3,9 @@
 Each lesson is cut down to its explorers and the statements that they depend on.
 
 Sliders: the page's own clock runs from an arrow key on the first slider to the frame after the one
-that shows the new picture. Three windows take turns: commit ed1face with 200 paths, and this
-code with 200 and with 1000. All run today's lessons, less any view that ed1face lacks.
-A lesson that ed1face cannot run has "nan" in its place.
+that shows the new picture. Three windows take turns: a release with 200 paths, and this
+code with 200 and with 1000. All run today's lessons. A release shows "growth" for "invasion", and
+leaves out any other view that it lacks. A lesson that it cannot run has "nan" in its place.
 
 First picture: from Run, in a kernel that has just restarted, so `import epilab` is included. It is
 timed for the lesson's first picture of any kind, and for its first explorer. The cache of compiled
@@ -38,8 +38,6 @@ from lab import NO_BROWSER, Lab, Server, find_browser, launch_browser, serve  # 
 
 WARM_UP = 2  # key presses that are not counted
 
-RELEASE = "ed1face"
-
 # Makes a kernel use the code in a folder, and gives every explorer the same number of paths.
 PRELUDE = """
 import os, sys
@@ -48,13 +46,14 @@ os.environ["EPILAB_CACHE"] = {cache!r}
 import epilab as el
 assert el.__file__.startswith({code!r})
 
-def explore(scenario, views, _explore=el.explore, **options):
-    views = [view for view in views if (view if isinstance(view, str) else view[0]) not in {lacks}]
+def explore(scenario, views=("paths", "invasion", "averages"), _explore=el.explore, **options):
+    views = [(view, {{}}) if isinstance(view, str) else view for view in views]
+    if not hasattr(el.plot, "invasion"):
+        views = [("growth", {{}}) if view[0] == "invasion" else view for view in views]
+    views = [view for view in views if hasattr(el.plot, view[0])]
     return _explore(scenario, views=views, **options | {{"paths": {paths}}})
 
-el.explore = lambda scenario, views=("paths", "growth", "averages"), **options: explore(
-    scenario, views, **options
-)
+el.explore = explore
 """
 
 # Leaves a promise of the milliseconds from a key press, or from now, to a new picture in a node.
@@ -167,9 +166,9 @@ def slider_rows(
 ) -> Iterator[str]:
     """A row of the table for each explorer of a lesson, from `count` key presses in each window."""
     sources, labs = explorers(lesson), []
-    for code, paths, lacks in (release, 200, ["towns"]), (ROOT, 200, []), (ROOT, 1000, []):
+    for code, paths in (release, 200), (ROOT, 200), (ROOT, 1000):
         cache = f"{os.environ['EPILAB_CACHE']}-{code.name}"
-        prelude = PRELUDE.format(code=str(code), cache=cache, paths=paths, lacks=lacks)
+        prelude = PRELUDE.format(code=str(code), cache=cache, paths=paths)
         labs.append(
             open_window(browser, server, f"{lesson.stem}-{code.name}-{paths}", [prelude, *sources])
         )
@@ -191,8 +190,8 @@ def slider_rows(
 
 
 def unpack_release(folder: Path) -> None:
-    """Put the package, as it was at the release, into a folder."""
-    command = ["git", "archive", RELEASE, "epilab"]
+    """Put the package, as it was at the commit that a folder is named for, into that folder."""
+    command = ["git", "archive", folder.name, "epilab"]
     archive = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
@@ -213,6 +212,7 @@ def main() -> None:
     parser.add_argument("lessons", nargs="*", help="parts of their names, such as 03 or kareem")
     parser.add_argument("--part", choices=["sliders", "start"], help="one of the two tables")
     parser.add_argument("--presses", type=int, default=9, choices=range(1, 41), metavar="1..40")
+    parser.add_argument("--release", choices=["ed1face", "78da98b"], default="ed1face")
     options = parser.parse_args()
     chosen = [
         lesson
@@ -224,7 +224,7 @@ def main() -> None:
     executable = find_browser() or sys.exit(NO_BROWSER)
     sliders, starts = [], []
     with tempfile.TemporaryDirectory() as folder:
-        root, home, release = (Path(folder) / name for name in ("root", "home", RELEASE))
+        root, home, release = (Path(folder) / name for name in ("root", "home", options.release))
         root.mkdir()
         unpack_release(release)
         os.environ["EPILAB_CACHE"] = str(Path(folder) / "cache")
@@ -239,7 +239,7 @@ def main() -> None:
                 print(*rows, *starts[-1:], sep="\n", file=sys.stderr)
     print(machine())
     heads = ["200 paths (ms)", "Ratio (target 1.5)", "1000 paths (ms)", "Ratio (target 1)"]
-    table(["Lesson", "Explorer", f"{RELEASE}, 200 paths (ms)", *heads], sliders)
+    table(["Lesson", "Explorer", f"{options.release}, 200 paths (ms)", *heads], sliders)
     heads = ["First picture (s, target 3)", "Cold (s)", "First explorer (s)", "Cold (s)"]
     table(["Lesson", *heads], starts)
 

@@ -83,14 +83,15 @@ def evaluator(
     rows: Callable[..., tuple[Any, ...]] = eval(f"lambda x, p, t, z: ({body})", space)  # noqa: S307
 
     def evaluate(x: Any, p: Any, t: ArrayLike = 0.0, z: ArrayLike = 0.0) -> Array:
-        kind = complex if np.iscomplexobj(x) else float
-        if np.ndim(x) == np.ndim(p) == 1 and np.ndim(t) == np.ndim(z) == 0:  # three times as fast
-            with np.errstate(all="ignore"):
-                return np.array(rows(x, p, np.float64(t), np.float64(z)), dtype=kind)  # type: ignore[arg-type]
-        shape = np.broadcast_shapes(np.shape(x)[1:], np.shape(p)[1:], np.shape(t), np.shape(z))
-        result = np.empty((len(exprs), *shape), kind)
+        x, p, t, z = map(np.asarray, (x, p, t, z))
+        kind = complex if x.dtype.kind == "c" else float
+        shapes = {x.shape[1:], p.shape[1:], t.shape, z.shape} - {()}
         with np.errstate(all="ignore"):
-            for i, row in enumerate(rows(x, p, np.asarray(t), np.asarray(z))):
+            if not shapes:  # three times as fast
+                return np.array(rows(x, p, np.float64(t), np.float64(z)), dtype=kind)
+            shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop()
+            result = np.empty((len(exprs), *shape), kind)
+            for i, row in enumerate(rows(x, p, t, z)):
                 result[i] = row
         return result
 

@@ -131,7 +131,7 @@ class Scenario:
         """
         return self.replace(white_noise=False, jumps=False)
 
-    @property
+    @cached_property
     def drivers(self) -> tuple[Driver, ...]:
         """The model's sources of noise that are switched on."""
         return tuple(
@@ -141,6 +141,10 @@ class Scenario:
     @property
     def values(self) -> Array:
         """The parameters at time 0, in the model's order."""
+        return self._values.copy()
+
+    @cached_property
+    def _values(self) -> Array:
         return np.array(
             [v.values[0] if isinstance(v, Schedule) else v for v in self.params.values()], float
         )
@@ -155,7 +159,7 @@ class Scenario:
         """The numbers behind each jump clock that is switched on."""
         return {d: jump_law(self.model, d, self.params) for d in self.drivers if d.measure}
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         """Whether a schedule or regimes change the parameters."""
         return bool(self.regimes) or any(isinstance(v, Schedule) for v in self.params.values())

@@ -164,7 +164,7 @@ def invasion(
     run: Ensemble | Scenario,
     *,
     t_end: float | None = None,
-    paths: int = 64,
+    paths: int = 32,
     samples: int = 3,
     ax: Axes | None = None,
     title: str | None = None,

@@ -24,7 +24,7 @@ _QUICK_WORK = 50_000_000  # path-steps for a live picture
 def invasion(
     study: Study,
     t_end: float | None = None,
-    paths: int = 64,
+    paths: int = 32,
     samples: int = 3,
     title: str | None = None,
 ) -> Panel:

@@ -114,7 +114,9 @@ def time_scales(scenario: Scenario, people: Uninfected) -> TimeScales:
         spectrum = np.sort(np.linalg.eigvals(moves @ slopes[..., 0]).real)
         mixing += [*(spectrum[-1] - spectrum[:-1])]
         if rows.any():
-            pull = flows_of(model).jacobian(state, setting.values) - _half_variance(setting, state)
+            pull = flows_of(model).jacobian(state, setting.values) - _half_variance(
+                setting, state, rows
+            )
             restoring += [*np.abs(np.linalg.eigvals(np.nan_to_num(pull[np.ix_(rows, rows)])))]
     if scenario.regimes:
         mixing += [*np.abs(np.linalg.eigvals(np.array(scenario.regimes.generator)))]
@@ -126,14 +128,15 @@ def time_scales(scenario: Scenario, people: Uninfected) -> TimeScales:
     return TimeScales(float(1 / fastest), slowest(mixing), slowest(restoring))
 
 
-def _half_variance(scenario: Scenario, state: Array) -> Array:
+def _half_variance(scenario: Scenario, state: Array, rows: Mask) -> Array:
     """s²/2 for white noise s x dB, as a diagonal. It helps paths to forget where they began.
 
     Noise such as s x² is no help once x is small, so the least of three sizes of x is taken.
     """
+    names = {name for name, row in zip(scenario.model.compartments, rows, strict=True) if row}
     states, variances = np.outer(state, [0.01, 1, 100]), np.zeros((3, len(state)))
     for driver in scenario.drivers:
-        if not driver.measure:
+        if not driver.measure and any(names & {t.source, t.target} for t in driver.terms):
             slopes = Dynamics(scenario.model, driver.terms).jacobian(states, scenario.values)
             variances += slopes.diagonal() ** 2
     return np.diag(np.nan_to_num(variances.min(axis=0), posinf=0) / 2)
