@@ -73,7 +73,7 @@ exercises: list[Exercise] = [
         ],
         options={
             "a": None,
-            "b": "Does b₁ appear in (A)? Read the invasion rate as you move the slider.",
+            "b": "Is b₁ in the drift of ln E? Read the invasion rate as you move the slider.",
             "c": "Where do the released go, and what can happen to them there? Watch E late on.",
         },
         hints=[
@@ -96,7 +96,7 @@ exercises: list[Exercise] = [
             "The brackets with KC are squared.": lambda: _both_numbers(power=1),
         },
         hints=[
-            "Find the two coefficients of (B) first. Here KC = 0.5.",
+            "First find the coefficients of the least and the most drag. Here KC = 0.5.",
             "Theorems 3.1 and 4.1 each add a coefficient, times K², to k.",
         ],
     ),
@@ -112,8 +112,8 @@ exercises: list[Exercise] = [
             "That is where the second condition starts to fail.": "sqrt(b/K)",
         },
         hints=[
-            "Without jumps, (A) is a parabola in S. Find the S at its peak.",
-            "Put that S back into (A), set the height to zero, and solve for σ.",
+            "Without jumps, the drift of ln E is a parabola in S. Find the S at its peak.",
+            "Put that S back into the drift, set the height to zero, and solve for σ.",
         ],
     ),
     Function(
@@ -142,7 +142,7 @@ exercises: list[Exercise] = [
             ),
         },
         hints=[
-            "In (A), C(z) becomes sizes, λ(dz) becomes rates, and the integral becomes a sum.",
+            "In the drag, C(z) becomes sizes, λ(dz) becomes rates, and the integral a sum.",
             "S * sizes is the share by which each kind of jump raises E. np.log is ln.",
         ],
     ),
@@ -151,7 +151,7 @@ exercises: list[Exercise] = [
         value=f"{_RATE} - (sigma*(1 - rho1)*(1 - rho2)*K)^2/2",
         names=["beta", "rho1", "rho2", "sigma", "K", "k"],
         mistakes={
-            "That is model (3) as printed. What multiplies β, and so its noise?": (
+            "That is system (3) as printed. What multiplies β, and so its noise?": (
                 f"{_RATE} - (sigma*K)^2/2"
             ),
             "The drag goes with the square of the whole noise, precautions included.": (

@@ -1,6 +1,7 @@
 """Caraballo et al., against values worked out apart from the package."""
 
 import math
+import re
 from collections import Counter
 from decimal import Decimal
 
@@ -77,6 +78,11 @@ def test_each_border_is_where_its_condition_turns():
 )
 def test_the_conditions_in_words(scenario, words):
     assert words in paper.conditions(scenario)
+
+
+def test_the_note_gives_both_numbers_whichever_theorem_applies():
+    assert "Rᵉ = 0.9259 and Rᵖ = 0.0005." in paper.conditions(ONE)
+    assert re.search(r"Rᵉ = 6\.0[12]\d+ and Rᵖ = 1\.038", paper.conditions(TWO))
 
 
 def test_every_scenario_starts_in_the_domain():

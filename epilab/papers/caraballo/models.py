@@ -226,21 +226,21 @@ def conditions(scenario: Scenario) -> str:
     if scenario.start.sum() > s.K * (1 + 1e-12):
         return f"The start totals more than K = {s.K:.3g}, {silent}"
     low, high = persistence_number(scenario), extinction_number(scenario)
-    below = f"Rᵉ = {high:.4f} is below 1."
     sides = f"{2 * s.sigma_tilde * s.K:.3f} {'≤' if second_condition(scenario) else '>'}"
     second = f"({sides} {s.beta_tilde:.3f})"
     # Without noise both numbers are R0, and rounding must not carry either across 1.
     if low > 1 + 1e-12 and scenario.initial["E"]:
-        verdict = f"Rᵖ = {low:.4f} is above 1, so Theorem 4.1 gives persistence."
+        verdict = "Rᵖ is above 1, so Theorem 4.1 gives persistence."
     elif low > 1 + 1e-12:
-        verdict = f"Rᵖ = {low:.4f} is above 1, but nobody is exposed at the start, {silent}"
+        verdict = f"Rᵖ is above 1, but nobody is exposed at the start, {silent}"
     elif high >= 1 - 1e-12:
-        verdict = (
-            f"Rᵉ = {high:.4f} is not below 1, and Rᵖ = {low:.4f} is not above 1. "
-            f"This is the gap, {silent}"
-        )
+        verdict = f"Rᵉ is not below 1, and Rᵖ is not above 1. This is the gap, {silent}"
     elif second_condition(scenario):
-        verdict = f"{below} The second condition holds {second}, so Theorem 3.1 gives extinction."
+        verdict = (
+            f"Rᵉ is below 1 and the second condition holds {second}, "
+            "so Theorem 3.1 gives extinction."
+        )
     else:
-        verdict = f"{below} The second condition fails {second}, {silent}"
-    return f"Assumption H1 holds (KC = {s.largest_jump:.3f}). {verdict}"
+        verdict = f"Rᵉ is below 1, but the second condition fails {second}, {silent}"
+    numbers = f"Rᵉ = {high:.4f} and Rᵖ = {low:.4f}."
+    return f"Assumption H1 holds (KC = {s.largest_jump:.3f}). {numbers} {verdict}"
