@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import epilab as el
 from epilab.papers._claims import INFERRED, MAJOR, MINOR, NOT_REPRODUCED, OBSERVED, SLIP, UNCHECKED
@@ -73,12 +74,13 @@ def table():
 
 
 def test_verdicts(table):
-    counts = {INFERRED: 100, NOT_REPRODUCED: 19, UNCHECKED: 1, OBSERVED: 3}
+    counts = {INFERRED: 101, NOT_REPRODUCED: 20, UNCHECKED: 1, OBSERVED: 4}
     assert table["verdict"].value_counts().to_dict() == counts
     failed = table[table["verdict"] == NOT_REPRODUCED]
     causes = failed.groupby("finding", sort=False)
     assert [(*set(rows["weight"]), list(rows["where"])) for _, rows in causes] == [
         (MINOR, ["Section 3", "Section 6"]),
+        (MINOR, ["Section 3"]),
         (MAJOR, ["Theorem 4.1", "Section 5", "Theorem 5.2"]),
         (SLIP, ["Equation (5.4)"]),
         (SLIP, ["Tables 2 and 3", "Table 2", "Table 2", "Table 2", "Table 2", "Table 3"]),
@@ -90,6 +92,17 @@ def test_verdicts(table):
         (MINOR, ["Equation (6.4)"]),
         (MINOR, ["Section 6"]),
     ]
+
+
+def test_the_papers_own_reading_of_n_as_the_susceptible(table):
+    formula, tables, after = table[table["claim"].str.contains("S(t)", regex=False)].itertuples()
+    k = 3518.4375
+    assert (formula.computed, formula.verdict) == (pytest.approx((4800 - 32) / k), INFERRED)
+    assert (tables.computed, tables.verdict) == ("constant", NOT_REPRODUCED)
+    # The share s that escapes an SIR wave solves s = exp(-R0 (1 - s)).
+    s = brentq(lambda s: s - np.exp(-6000 / k * (1 - s)), 0, 0.9)
+    assert after.computed == pytest.approx((6000 * s - (10 * s) ** 2 / 2) / k, abs=1e-4)
+    assert after.verdict == OBSERVED
 
 
 def test_which_cells_of_the_tables_fail(table):

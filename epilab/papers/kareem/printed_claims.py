@@ -34,7 +34,8 @@ _SIS_FOR_SIR = Finding(
     MAJOR,
     "Putting S = N - I lets the removed be infected again. The theorems are true of that model. "
     "In the SIR systems (1.1) and (3.1) nothing persists, and in (3.1) I can pass N. The "
-    "threshold still says whether a rare infection grows.",
+    "threshold still says whether a rare infection grows. Section 3 reads N as the changing S(t), "
+    "but that gives no persistence either: R₀ˢ then falls below 1 as the wave passes.",
 )
 _COUNT_FOR_RATE = Finding(
     "A count a day stands where a rate per person is needed",
@@ -49,10 +50,17 @@ _FROZEN_S = Finding(
     "The solution in Section 3, and equations (6.1) and (6.3), are right only while I is rare. "
     "That is enough for the threshold and for Figure 1, but (6.3) cannot level off at ξ.",
 )
+_CHANGING_N = Finding(
+    "N stands for the changing S(t) in Section 3, and is a constant elsewhere",
+    MINOR,
+    "So read, R₀ˢ rightly says whether ln I tends to rise at that moment. The proofs and the "
+    "tables need a constant N, and the other findings stand under either reading.",
+)
 _POPULATION = Finding(
     "The captions give another population than the calculations use",
     MINOR,
-    "The tables and Section 6 agree with each other at N = 1,000,000.",
+    "The tables and Section 6 agree with each other at N = 1,000,000. Reading N as S(t) does not "
+    "close the gap, since equation (3.2) starts S at nearly the whole population.",
 )
 _CONDITION = Finding(
     "The extinction example is outside Theorem 5.1",
@@ -165,6 +173,19 @@ def _removal_in_table_2() -> str:
     return "the day's count" if np.isclose(k, 1) else "per person"
 
 
+def _n_in_table_2() -> str:
+    """By (3.4) each row gives N, which as S(t) would fall by thousands of new cases a day."""
+    n = np.sqrt(2 * REMOVED * (TABLE["Re"] - TABLE["ReS_table2"])) / _fig1.params["sigma"]
+    return "constant" if np.ptp(n) < TABLE["new_cases"].min() else "changing"
+
+
+def _threshold_at(susceptible: float) -> float:
+    """R₀ˢ of Figure 2's SIR system, once all but these people have been removed."""
+    sir_system = scenarios["fig2_printed"]
+    removed = sir_system.start.sum() - susceptible
+    return _threshold(sir_system.replace(initial={"S": susceptible, "I": 0, "R": removed}))
+
+
 def _euler_below_zero() -> Estimate:
     scenario = scenarios["fig1_linear"].replace(t_end=0.008)
     run = simulate(scenario, 256, seed=0, points=801, method="euler", dt=1e-5, progress=False)
@@ -222,6 +243,25 @@ claims = [
         1e-9,
         inferred=True,
         from_formula=True,
+    ),
+    Claim(
+        "Equation (3.4)",
+        "R₀ˢ with N read as S(t): its value in Figure 2 when S is 800,000",
+        (0.006 * 8e5 - (1e-5 * 8e5) ** 2 / 2) / float(REMOVED.mean()),
+        lambda: _threshold_at(8e5),
+        "In the SIR system (3.1) it says whether a rare infection grows among those people.",
+        1e-9,
+        inferred=True,
+        from_formula=True,
+    ),
+    Claim(
+        "Section 3",
+        "N stands for S(t), and so changes with time throughout the paper",
+        "changing",
+        _n_in_table_2,
+        "Every row of Table 2 gives N = 1,000,000, through a month of some 4000 new cases a day.",
+        inferred=True,
+        finding=_CHANGING_N,
     ),
     Claim(
         "Theorem 4.1",
@@ -396,6 +436,14 @@ claims = [
         lambda: truth((_fate(solve(_fig1)), _fate(_run("fig1"))) == ("persists", "dies out")),
         "Simulated, in the SIS model of Figure 1.",
         inferred=True,
+    ),
+    Claim(
+        "Theorem 5.2",
+        "R₀ˢ with N read as S(t), after the wave in Figure 2's SIR system",
+        _NO_CLAIM,
+        lambda: _threshold_at(solve(scenarios["fig2_printed"].replace(t_end=0.05))["S"][0, -1]),
+        "With S from the wave without noise. It is below 1, so the theorem's hypothesis is lost.",
+        ours=True,
     ),
     Claim(
         "System (3.1)",
