@@ -65,7 +65,7 @@ def test_verdicts(table):
     assert Counter(table["verdict"]) == {
         REPRODUCED: 11,
         INFERRED: 4,
-        NOT_REPRODUCED: 19,
+        NOT_REPRODUCED: 20,
         UNCHECKED: 2,
         OBSERVED: 3,
     }
@@ -73,12 +73,25 @@ def test_verdicts(table):
 
 def test_failures_are_grouped_by_cause(table):
     failed = table[table["verdict"] == NOT_REPRODUCED]
-    assert Counter(failed.drop_duplicates("finding")["weight"]) == {MAJOR: 1, MINOR: 4, SLIP: 6}
+    assert Counter(failed.drop_duplicates("finding")["weight"]) == {MAJOR: 1, MINOR: 5, SLIP: 6}
     assert list(failed[failed["weight"] == MAJOR]["where"]) == ["Theorem 4"] * 3 + ["Section 5"] * 3
 
 
 def test_theorem_4_is_judged_against_the_true_averages(table):
-    # With λ₂ = 0.3 and ε = 0.1, ⟨S⟩ = (0.3 + 0.045 + 0.1 - ln 1.1)/0.6, and I and R share the rest.
+    # ⟨S⟩ = (0.3 + 0.08 + 0.1 - ln 1.1)/0.6, and I and R share the rest as 3 to 2.
     rows = table[(table["where"] == "Theorem 4") & (table["weight"] == MAJOR)]
-    for row, expected in zip(rows.itertuples(), [0.58282, 0.20859, 0.20859], strict=True):
+    for row, expected in zip(rows.itertuples(), [0.64115, 0.21531, 0.14354], strict=True):
         assert row.computed == pytest.approx(expected, abs=4 * row.stderr)
+
+
+def test_theorem_3_is_judged_on_the_pair_that_meets_g(table):
+    rows = table[table["where"] == "Theorem 3"]
+    assert list(rows["printed"]) == pytest.approx([-0.054690, 1], abs=1e-6)
+
+
+def test_the_noisy_total_has_no_limit(table):
+    # With no disease the total is S, whose long-run variance is (Λ/ν)² v/(2ν - v).
+    v = 0.05**2 + 0.1**2  # λ₁² + rate ε₁²
+    (row,) = table[table["where"] == "Proof of Theorem 3"].itertuples()
+    assert row.computed == pytest.approx(v / (0.2 - v), abs=4 * row.stderr)
+    assert (row.verdict, row.weight) == (NOT_REPRODUCED, MINOR)

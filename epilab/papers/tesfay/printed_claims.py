@@ -47,7 +47,13 @@ _EQUILIBRIA = Finding(
     "The model has only E⁰ and E³, and nothing later rests on the other two.",
 )
 _TOTAL = Finding(
-    "Equation (6) has X₀ for X₀ - Λ/ν", SLIP, "The limit Λ/ν, which is all that is used, is right."
+    "Equation (6) has X₀ for X₀ - Λ/ν", SLIP, "Without noise, the limit Λ/ν is still right."
+)
+_NOISY_TOTAL = Finding(
+    "The proof of Theorem 3 gives the noisy total a limit",
+    MINOR,
+    "It recalls equation (6), which has no noise. In model (2) only the total's time average "
+    "tends to Λ/ν. The theorem stands, since equation (17) gives the limit of ⟨S⟩.",
 )
 _SQUARE = Finding("One line drops the square of λ₂", SLIP, "Notation (e) and Remark 2 have it.")
 _PRODUCT = Finding(
@@ -64,12 +70,12 @@ _STATEMENT = Finding(
 _DIGIT = Finding("The last digit of ξ in Figure 2", SLIP, "The first three decimals agree.")
 
 _FIG1, _FIG2, _FIG3 = (scenarios[name] for name in ("fig1", "fig2", "fig3"))
-_EXTINCTION = scenarios["extinction"]
-# Theorem 4 is judged where (g) holds, in either reading, since its proof leans on (g).
-_MILD = scenarios["persistence"].replace(
-    params={"lambda2": 0.3, "eps1": 0.1, "eps2": 0.1, "eps3": 0.1}
+# Theorems 3 and 4 are judged on the lesson's camp, where (g) holds in either reading.
+_EXTINCTION = scenarios["extinction"].replace(
+    params={"beta": 0.33, "sigma": 0.2, "eps1": 0.1, "eps2": 0.1, "eps3": 0.1}
 )
-_IN_MILD = "Simulated in our clear persistence scenario, with λ₂ = 0.3 and ε = 0.1 to meet (g)."
+_PERSISTENCE = _EXTINCTION.replace(params={"beta": 0.6})
+_IN_CAMP = "Simulated in the camp of lesson 3, which meets (g), with β = {}."
 _NEEDS_BETA = "Needs β = 0.003; the captions print 0.002."
 
 
@@ -117,12 +123,19 @@ def _drag(scenario: Scenario) -> float:
 
 @functools.cache
 def _run(persists: bool) -> Ensemble:
-    scenario = _MILD if persists else _EXTINCTION
+    scenario = _PERSISTENCE if persists else _EXTINCTION
     return simulate(scenario, paths=256, seed=0, points=1001, progress=False)
 
 
 def _average(name: str, persists: bool = True) -> Estimate:
     return mean(_run(persists).time_average(name, after=200))
+
+
+def _distance_of_total() -> Estimate:
+    """The mean square of S + I + R - Λ/ν, long after the disease has died out."""
+    run = _run(False)
+    late = (run["S"] + run["I"] + run["R"])[:, run.t >= 1000]
+    return mean(((late - 1) ** 2).mean(axis=1))
 
 
 def _fig3_limit(name: str) -> float:
@@ -182,7 +195,7 @@ claims = [
         "Above ξ₀ = 1, the stable state",
         "endemic",
         lambda: stable_states(_EXTINCTION.without_noise()),
-        "By the eigenvalues of the Jacobian, at ξ₀ = 1.2. We read the theorem's Eʲ as E³.",
+        "By the eigenvalues of the Jacobian, at ξ₀ = 1.1. We read the theorem's Eʲ as E³.",
     ),
     Claim(
         "Section 5",
@@ -220,7 +233,7 @@ claims = [
         "Solutions of model (2) stay non-negative",
         "holds",
         lambda: truth(not leaks(model2, model2.drivers)),
-        "Every loss and every noise term vanishes with its compartment.",
+        "Every loss and every noise term shrinks in proportion to its compartment.",
     ),
     Claim(
         "Proof of Theorem 2",
@@ -254,7 +267,7 @@ claims = [
         "β⟨S⟩⟨I⟩ balances (ν + γ)⟨I⟩: the ⟨S⟩ that this implies",
         0.3 / 0.6,
         functools.partial(_average, "S"),
-        _IN_MILD,
+        _IN_CAMP.format(0.6),
         from_formula=True,
         finding=_PRODUCT,
     ),
@@ -270,19 +283,28 @@ claims = [
     ),
     Claim(
         "Theorem 3",
-        "The slope of ln I is at most (βΛ/ν)(1 - 1/ξ): its value in our clear extinction scenario",
-        0.36 * (1 - 1 / xi(_EXTINCTION)),
+        "The slope of ln I is at most (βΛ/ν)(1 - 1/ξ): its value in our example",
+        0.33 * (1 - 1 / xi(_EXTINCTION)),
         lambda: mean(_run(False).growth_rate("I", after=200)),
-        "Simulated. The bound is attained, even though (g) fails there.",
+        _IN_CAMP.format(0.33) + " The bound is attained.",
         from_formula=True,
     ),
     Claim(
         "Theorem 3",
-        "After extinction ⟨S⟩ tends to Λ/ν: its value in our clear extinction scenario",
+        "After extinction ⟨S⟩ tends to Λ/ν: its value in our example",
         1.0,
         functools.partial(_average, "S", persists=False),
-        "Simulated.",
+        _IN_CAMP.format(0.33),
         from_formula=True,
+    ),
+    Claim(
+        "Proof of Theorem 3",
+        "The noisy total tends to Λ/ν: its mean square distance from Λ/ν late in our example",
+        0.0,
+        _distance_of_total,
+        _IN_CAMP.format(0.33) + " The noise on S keeps the total moving for ever.",
+        from_formula=True,
+        finding=_NOISY_TOTAL,
     ),
     Claim(
         "Section 5",
@@ -350,9 +372,9 @@ claims = [
         Claim(
             "Theorem 4",
             f"The limit of ⟨{name}⟩, by equation ({equation})",
-            limits(_MILD, printed=True)[name],
+            limits(_PERSISTENCE, printed=True)[name],
             functools.partial(_average, name),
-            _IN_MILD,
+            _IN_CAMP.format(0.6),
             from_formula=True,
             finding=_LIMITS,
         )
