@@ -96,7 +96,7 @@ exercises: list[Exercise] = [
         },
         hints=[
             "Move the θ slider to 0.32. Read R₀, the invasion rate and the top of the curve.",
-            "In (B), θ appears only in θ/(θ + μ), and μ is tiny. Does R₀ have a unit of time?",
+            "In the formula for R₀, θ appears only in θ/(θ + μ), and μ is tiny.",
         ],
     ),
     Number(
@@ -117,7 +117,7 @@ exercises: list[Exercise] = [
             ),
         },
         hints=[
-            "paper.routes(saudi) gives the three terms of (B). Which of them depend on τ₂?",
+            "paper.routes(saudi) gives the three routes of R₀. Which of them depend on τ₂?",
             "The route through P must shrink to what the other two leave of 1.",
             "That route is inversely proportional to τ₂ + μ + ζ₂.",
         ],
@@ -126,7 +126,7 @@ exercises: list[Exercise] = [
         id="el_koufi-3",
         value=_enough_noise,
         mistakes={
-            "Below that, (D) promises growth. Which bound promises extinction?": lambda: (
+            "Below that, growth is certain. Which bound promises extinction?": lambda: (
                 _enough_noise(dilution=2)
             ),
             "That is the square of σ.": lambda: _enough_noise() ** 2,
@@ -139,7 +139,7 @@ exercises: list[Exercise] = [
         },
         hints=[
             "To be sure that r is negative, make the most that it can be negative.",
-            "J is given just above (D). Here η = -0.2, and the rate is 0.5.",
+            "The lesson's key step gives J. Here η = -0.2, and the clock's rate ν is 0.5.",
         ],
     ),
     Formula(
@@ -190,7 +190,7 @@ exercises: list[Exercise] = [
             ),
         },
         hints=[
-            "Steps 1 and 2 under (A) show F and V. Write each as an np.array of four rows.",
+            "The lesson's steps 1 and 2 show F and V. Write each as an np.array of four rows.",
             "np.linalg.inv inverts a matrix, and @ multiplies two.",
         ],
     ),
@@ -247,7 +247,7 @@ exercises: list[Exercise] = [
             "can only lower": lambda: {"beta1": 0.6, "tau2": 1.8},
         },
         hints=[
-            "By (B), every unit spent on masks buys the same, but isolation buys less and less.",
+            "Every unit spent on masks lowers R₀ equally, but isolation buys less and less.",
             "Raise τ₂ until a unit of it lowers R₀ no more than a unit of masks. Then buy masks.",
         ],
     ),

@@ -68,6 +68,20 @@ def test_the_measured_rate_lies_between_the_bounds(sigma, eta, outcome):
     assert outcome in paper.conditions(scenario)
 
 
+@pytest.mark.parametrize(("beta1", "r0"), [(0.2, 0.7877), (0.8, 1.5456)])
+def test_with_a_fast_turnover_noisy_paths_die_out_or_persist_as_the_bounds_say(beta1, r0):
+    """The lesson's town. By the paper's formula, R0 = 0.53504 + 1.26315 β₁."""
+    town = SCENARIOS["shared"].replace(
+        params={"Lambda": 20_000, "mu": 0.02, "beta1": beta1, "sigma": 0.1},
+        initial={"S": 980_000, "E": 10_000, "I": 5_000, "P": 5_000},
+        t_end=600,
+    )
+    assert el.r0(town) == pytest.approx(r0, abs=1e-4)
+    assert ("grows" if r0 > 1 else "dies out") in paper.conditions(town)
+    late = el.simulate(town, 50, seed=2).time_average("I", after=450)
+    assert late.min() > 100 if r0 > 1 else late.max() < 1
+
+
 def test_the_bounds_leave_out_noise_that_is_switched_off():
     bounds = paper.rate_bounds(SCENARIOS["extinction"].without_noise())
     assert bounds == pytest.approx((0.039892, 0.039892), abs=1e-6)
