@@ -77,13 +77,13 @@ exercises: list[Exercise] = [
             "rises, and then falls below zero",
         ],
         options={
-            "a": "That is true of R₀. Does N appear anywhere else in (B)?",
+            "a": "That is true of R₀. Does N appear anywhere else in the formula for r?",
             "b": "It would, if the drag kept pace with aN and no more. Take N to 90,000.",
             "c": None,
         },
         hints=[
             "Read the invasion rate at N = 10,000, 30,000, 50,000, 70,000 and 90,000.",
-            "In (B), compare the power of N in the infections with its power in the drag.",
+            "In r, compare the power of N in the infections with its power in the drag.",
         ],
     ),
     Number(
@@ -100,7 +100,7 @@ exercises: list[Exercise] = [
                 _NOISES * _K**0.5
             ),
         },
-        hints=["Use (B), and find R₀ = aN/k first.", "σN is 0.4, 0.7 and 0.9."],
+        hints=["Find R₀ = aN/k first, and then take off σ²N²/2k.", "σN is 0.4, 0.7 and 0.9."],
     ),
     Formula(
         id="kareem-3",
@@ -146,7 +146,7 @@ exercises: list[Exercise] = [
         },
         hints=[
             "np.diff(np.log(I)) gives the changes, and I[:-1] the count before each.",
-            "By (A), a change has a standard deviation of σ(N - I)√dt.",
+            "A change in ln I has a standard deviation of σ(N - I)√dt.",
         ],
     ),
     Number(
@@ -162,7 +162,7 @@ exercises: list[Exercise] = [
         },
         hints=[
             "Take the logarithm of the printed solution. Which chain rule would give that?",
-            "Use (A) with N - I held at N, so that σN = 10.",
+            "Use the equation for ln I with N - I held at N, so that σN = 10.",
         ],
     ),
     Number(
@@ -193,7 +193,7 @@ exercises: list[Exercise] = [
             "only as far as": lambda: {"c": 1, "k": 0.35},
         },
         hints=[
-            "Put ca for a and cσ for σ in (B), which makes r a quadratic in c.",
+            "Put ca for a and cσ for σ in the invasion rate, which makes r a quadratic in c.",
             "Buy all the treatment that you can, and then solve r = -0.02 for c.",
         ],
     ),
