@@ -50,7 +50,7 @@ def _judge_plan(plan: Any) -> str | None:
     if not exceeds(_next_generation(*_matrices(_INFECTING, q, _ZETA, nu, _KAPPA, _D))[0, 0], 0.95):
         return None
     if _INFECTING / (_ZETA + nu) <= 0.95:
-        return "That would do by (A), but here the isolated infect people too."
+        return "That would do if isolation were perfect, but here the isolated infect people too."
     return "That is within the budget, but R₀ is not yet down to 0.95."
 
 
@@ -65,14 +65,14 @@ exercises: list[Exercise] = [
         },
         hints=[
             "Move σ₁ and φ₁, and watch the slope of ln I. Then move σ₂, for contrast.",
-            "Which parameters appear in (C)? Ask why the others do not.",
+            "Which parameters appear in the invasion rate? Ask why the others do not.",
         ],
     ),
     Number(
         id="danane-2",
         value=_isolation,
         mistakes={
-            "That is (B), which leaves out the noise.": lambda: _isolation(0, 0),
+            "That is the target without noise.": lambda: _isolation(0, 0),
             "The white noise has a drag too: Itô's term.": lambda: _isolation(white=0),
             "The jumps have a drag too.": lambda: _isolation(jumps=0),
             "The drag of white noise goes with the square of σ₂.": lambda: _isolation(white=0.2),
@@ -82,18 +82,18 @@ exercises: list[Exercise] = [
                 jumps=-0.5 * math.log(0.5)
             ),
             "The infected also die, at the rate ζ.": lambda: _isolation() + _ZETA,
-            "That is where the printed (D) is 1, and (D) is not the threshold.": lambda: (
+            "That is where the paper's printed R₀ is 1, which is not the threshold.": lambda: (
                 _ZETA * _RELEASE / (_INFECTING - _RELEASE)
             ),
         },
-        hints=["Set r to zero in (C), and solve for ν.", "βλ/ζ is 0.8, and φ₂ is -0.5."],
+        hints=["Set the invasion rate to zero, and solve for ν.", "βλ/ζ is 0.8, and φ₂ is -0.5."],
     ),
     Formula(
         id="danane-3",
         value="-(2*zeta + nu)/(zeta + nu)",
         names=["zeta", "nu", "kappa", "d"],
         mistakes={
-            "That is the index of the printed (D).": (
+            "That is the index of the paper's printed R₀.": (
                 "-(2*zeta + nu)/(zeta + nu) - zeta/(zeta + kappa + d)"
             ),
             "ζ also sets the size of the population.": "-zeta/(zeta + nu)",
@@ -104,7 +104,7 @@ exercises: list[Exercise] = [
         },
         hints=[
             "The index is ζ times the derivative of ln R₀ with respect to ζ.",
-            "The logarithm of (A) is a sum, and ζ is in two of its terms.",
+            "The logarithm of R₀ is a sum, and ζ is in two of its terms.",
         ],
     ),
     Function(
@@ -128,7 +128,7 @@ exercises: list[Exercise] = [
             "In V, the column is where people come from.": _altered(
                 lambda new, moves: (new, moves.T)
             ),
-            "That is the printed (D) again: those at large infect people too.": _altered(
+            "That is the paper's printed R₀: those at large infect people too.": _altered(
                 lambda new, moves: (new * [0, 1], moves)
             ),
             "In NumPy, * multiplies entry by entry. The matrix product is @.": lambda *rates: (
