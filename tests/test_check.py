@@ -7,6 +7,7 @@ import sympy as sp
 import epilab as el
 from epilab.course.check import listeners, sheet
 from epilab.course.exercise import Choice, Formula, Function, Number
+from epilab.course.reading import formula, named_numbers, numbers
 from epilab.theory.estimate import Estimate
 
 RATE = 0.3 - 0.18 - 2 * (-0.4 - np.log(0.6))
@@ -135,6 +136,16 @@ def slopes(t, logs):
         ("own-5", el.Model(["-> S: mu*(S+I+R+V)", *SIRV], infected=["I"])),
         ("own-5", "\n".join(["-> S: mu", *SIRV])),
         ("own-6", carriers()),
+        ("proofs-1", "alpha < 1/2"),
+        ("proofs-1", "0.5>α"),
+        ("proofs-1", "< ½"),
+        ("proofs-1", "0 ≤ α < 1/2"),
+        ("proofs-1", "alpha = 1/2"),
+        ("proofs-1", sp.Symbol("alpha") < sp.Rational(1, 2)),
+        ("referee-10", "σ ≥ √(2γ)"),
+        ("proofs-2", "p m + 1/2 p (p-1) σ² + rate ((1 + ε)^p - 1 - p ε)"),
+        ("proofs-8", "2, 0.063"),
+        ("data-7", "39, 0, 1, 2, 15, 24, 37, 38"),
         ("own-6", "\n".join([*CARRIERS, "infected: I, C", "noise: S -> I: σ*S*I"])),
     ],
 )
@@ -157,6 +168,17 @@ def test_right_answers_in_other_forms(name, answer):
         ("caraballo-3", "sqrt(b^2/2k)", "above the line"),
         ("caraballo-3", "b/sqrt(2K)", "different"),
         ("data-4", "1/m^2(v - m)", "above the line"),
+        ("proofs-1", "alpha > 1/2", "not the inequality"),
+        ("proofs-1", "1/2 < alpha", "not the inequality"),
+        ("proofs-1", "alpha <= 1/2", "not the inequality"),  # false at 1/2 itself
+        ("proofs-1", "1/4 <= alpha < 1/2", "not the inequality"),
+        ("proofs-1", "t < 1/2", "not the inequality"),
+        ("proofs-1", "<", "not the inequality"),
+        ("proofs-1", "alpha < 1", "square and integrate"),
+        ("proofs-6", "P < 0.178", "<"),  # no bound is asked for
+        ("proofs-1", "0,5", "comma"),
+        ("proofs-8", "2,063", "comma"),
+        ("proofs-8", "0.063, 2", "wrong order"),
         ("kareem-1", "rises", "Answer with one of"),
         ("chance-5", {0.05, 0.13}, "order matters"),
         ("tesfay-2", -0.1, "too few digits"),
@@ -176,6 +198,72 @@ def test_wrong_answers_and_their_diagnoses(name, answer, words):
     reply = el.check(name, answer)
     assert reply.status == "wrong"
     assert words in reply.message
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("1/2 a (a-1)", "a*(a - 1)/2"),
+        ("x = -3/4 (a + b)", "-3*(a + b)/4"),
+        ("a - 1/2 b² + 1/3 √(a)", "a - b**2/2 + sqrt(a)/3"),
+        ("a*1/2 b", "a*b/2"),
+    ],
+)
+def test_a_fraction_set_off_by_a_space_is_a_coefficient(text, meant):
+    assert sp.simplify(formula(text, "ab") - sp.sympify(meant)) == 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a/2b", "a/2 b", "1/2b", "1/2(a)", "1/2√(a)", "1 / 2 b", "a^2/2 b", "a^-1/2 b", "a/1/2 b"],
+)
+def test_any_other_product_after_a_slash_is_refused(text):
+    with pytest.raises(el.EpilabError, match="above the line"):
+        formula(text, "ab")
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("[2, 0.063]", [2, 0.063]),
+        ("2,0.063", [2, 0.063]),
+        ("(1/2), (1/4)", [0.5, 0.25]),
+        ("(max(1,2), 25%)", [2, 0.25]),
+        ("(2)*max(1,3)", 6),
+    ],
+)
+def test_a_list_may_be_text(text, meant):
+    assert numbers(text).tolist() == meant
+
+
+@pytest.mark.parametrize("text", ["2,063", "0,5", "1,234.5", "1.234,5", "[0,5, 1,5]"])
+def test_a_comma_that_could_be_inside_a_number_is_refused(text):
+    with pytest.raises(el.EpilabError, match="comma"):
+        numbers(text)
+
+
+def test_a_questions_own_letters_are_keys():
+    names, letters = ("share", "rate"), {"q": "share", "lambda": "rate"}
+    for plan in ({"λ": 2, "q": 1}, {"q": 1, "lambda": 2}, {"share": 1, "λ": 2}):
+        assert named_numbers(plan, *names, **letters) == [1, 2]
+    with pytest.raises(el.EpilabError, match="twice"):
+        named_numbers({"q": 1, "share": 3, "rate": 2}, *names, **letters)
+    with pytest.raises(el.EpilabError, match="Give a dictionary"):
+        named_numbers({"q": 1, "λ": 2}, *names)
+
+
+@pytest.mark.parametrize(
+    "mend",
+    [lambda x, _: max(x, 0), lambda x, _: max(x, 1e-9), lambda x, _: abs(x), min],
+    ids=["clipped", "floored", "reflected", "capped"],
+)
+def test_milsteins_step_may_not_be_kept_in_range(mend):
+    def step(i, h, db, a, k, sigma, n):
+        g = sigma * (n - i) * i
+        return i + (a * (n - i) - k) * i * h + g * db + sigma * (n - 2 * i) * g * (db**2 - h) / 2
+
+    assert el.check("proofs-7", step)
+    assert not el.check("proofs-7", lambda *x: mend(step(*x), x[-1]))
 
 
 def test_a_matrix_is_diagnosed_by_its_entries():

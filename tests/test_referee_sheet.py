@@ -9,6 +9,8 @@ import pytest
 from refresh_notebooks import ROOT
 
 import epilab as el
+from epilab.course.check import sheet
+from epilab.course.reading import formula
 from epilab.sheets.referee import ABSTRACTS
 
 
@@ -57,8 +59,42 @@ def test_a_scenario_gives_its_values_and_not_its_model():
     assert "no value for" in el.check("referee-1", scenario).message
 
 
+def rate_of(letter, equations=None, **changes):
+    abstract = ABSTRACTS[letter]
+    model = el.Model.from_equations(equations or abstract.equations, infected=["I"])
+    start = {name: x for name, x in [("S", 0.99), ("I", 0.01)] if name in model.compartments}
+    return el.invasion_rate(el.Scenario(model, {**abstract.values, **changes}, start))
+
+
+def answer_to(number, values):
+    exercise = sheet("referee", extras=True)[f"referee-{number}"]
+    return float(formula(exercise.value, exercise.names).subs(values))
+
+
+def test_the_thresholds_of_the_extras_are_zeros_of_the_invasion_rate():
+    ends = sheet("referee", extras=True)["referee-11"].value()
+    rates = [
+        rate_of("A", theta=answer_to(8, ABSTRACTS["A"].values)),
+        rate_of("D", beta=0.6, sigma=answer_to(10, ABSTRACTS["D"].values)),
+        *(rate_of("E", beta=0.33, sigma2=sigma2) for sigma2 in ends),
+    ]
+    assert [rate.value for rate in rates] == pytest.approx([0] * 4, abs=1e-9)
+
+
+def test_a_curved_incidence_feels_the_noise_on_s():
+    rate = rate_of("C", ABSTRACTS["C"].equations.replace("beta*S*I", "beta*S^2*I"))
+    phi = 0.4**2 / 2 + 0.5 * (0.5 - math.log(1.5))
+    by_hand = answer_to(9, {**ABSTRACTS["C"].values, "phi": phi})
+    assert rate.value == pytest.approx(by_hand, abs=1e-4 + 4 * rate.stderr)
+
+
+def test_the_extras_leave_the_total_at_seven():
+    assert len(sheet("referee")) == 7
+
+
 def test_greek_names_are_read():
     assert el.check("referee-5", {"β": 0.3, "σ1": 0.4, "σ₂": 0.4})
+    assert "agrees with the claim" in el.check("referee-3", {"β": 0.6, "ε": 0.2}).message
 
 
 def test_the_sheet_prints_what_is_checked():

@@ -16,7 +16,16 @@ import numpy as np
 import sympy as sp
 
 from epilab.course.diagnosis import Tolerance, diagnose, shape
-from epilab.course.reading import Blank, call, formula, is_blank, named_numbers, numbers, option
+from epilab.course.reading import (
+    Blank,
+    call,
+    formula,
+    is_blank,
+    limit,
+    named_numbers,
+    numbers,
+    option,
+)
 from epilab.errors import EpilabError
 from epilab.model.numeric import Array
 from epilab.theory.estimate import Estimate
@@ -62,7 +71,8 @@ class Number(Exercise):
     """A number or an array, right if within `relative` times the value plus `absolute` of it.
 
     If it is to be `simulated`, that margin is about five standard errors of the paths asked for.
-    An answer's own error never widens it.
+    An answer's own error never widens it. If the question asks for a `bound`, such as "alpha <",
+    the answer may be that inequality.
     """
 
     value: Callable[[], Any]
@@ -70,9 +80,10 @@ class Number(Exercise):
     relative: float = 0.005
     absolute: float = 0.0
     simulated: bool = False
+    bound: str = ""
 
     def fault(self, answer: Any) -> str | None:
-        given, right = numbers(answer), numbers(self.value())
+        given, right = numbers(limit(answer, self.bound)), numbers(self.value())
         tolerance = Tolerance(self.relative, self.absolute)
         if tolerance.near(given, right):
             return None
@@ -105,16 +116,17 @@ class Number(Exercise):
 class Formula(Exercise):
     """A formula in `names`, as text or SymPy. Two are the same if they agree at random points.
 
-    Each name is drawn from `ranges`, or else from between 0.2 and 0.9.
+    Each name is drawn from `ranges`, or else from between 0.2 and 0.9. `bound` is as in Number.
     """
 
     value: str
     names: Sequence[str]
     mistakes: Mapping[str, str]
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    bound: str = ""
 
     def fault(self, answer: Any) -> str | None:
-        given, right = self._sample(answer), self._sample(self.value)
+        given, right = self._sample(limit(answer, self.bound)), self._sample(self.value)
         tolerance = Tolerance(1e-6, 1e-12)
         if tolerance.near(given, right):
             return None
@@ -162,7 +174,10 @@ class Choice(Exercise):
 
 @dataclass(frozen=True, kw_only=True)
 class Function(Exercise):
-    """A function that must return what `value` does on each tuple of arguments from `cases()`."""
+    """A function that must return what `value` does on each tuple of arguments from `cases()`.
+
+    The cases must reach wherever a wrong function differs, such as a step that ends below zero.
+    """
 
     value: Callable[..., Any]
     cases: Callable[[], Sequence[tuple[Any, ...]]]

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set, ValuesView
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,10 @@ _MODULE = re.compile(r"(?<![^\W\d])(?:np|numpy|math|sp|sympy)\.(?=[a-z])")
 _TOKEN = re.compile(rf"{NUMBER}|{NAME.pattern}|\*\*|\S")
 _QUANTITY = rf"(?!(?:{'|'.join(FUNCTIONS)})\()[⟨<]?{NAME.pattern}[⟩>]?(?:[*']|\(\w+\))?"
 _LABEL = re.compile(rf"\s*{_QUANTITY}(?:\s*/\s*{_QUANTITY})?\s*=(?!=)")  # g =, ⟨I⟩ =, R*/I* =
+# The 1/2 of "1/2 p": a fraction of two numbers that opens a factor, and is set off by a space.
+_COEFFICIENT = re.compile(r"((?:^|[(\[=]|[\w)\]]\s*[-+*])[-\s]*\d+/\d+)\s+(?=[^\W\d]|[(\[√])")
+_COMMA_IN_NUMBER = re.compile(r"(?<=\d),(?:\d{3}|\d+(?![\d.]))")  # 2,063 or 0,5
+_INEQUALITY = re.compile(r"([<>]=?)")
 
 
 class Blank(Exception):
@@ -51,6 +56,8 @@ def numbers(answer: Any) -> Array:
         raise EpilabError("The order matters here, and a set has none. Use square brackets.")
     if isinstance(answer, Set | ValuesView):
         answer = list(answer)
+    if isinstance(answer, str):
+        answer = _entries(answer)
     if isinstance(answer, list | tuple):
         answer = [_number(each) for each in answer]
     answer = _number(answer)
@@ -71,10 +78,13 @@ def unordered_numbers(answer: Any) -> list[float]:
     return sorted(map(_as_meant, values.ravel()))
 
 
-def named_numbers(answer: Any, *names: str) -> list[float]:
-    """The values of an answer that is a dictionary with one number for each name."""
+def named_numbers(answer: Any, *names: str, **letters: str) -> list[float]:
+    """The values of an answer that is a dictionary with one number for each name.
+
+    If the question calls the share q, then `q="share"` lets that letter be its key too.
+    """
     if isinstance(answer, Mapping):
-        meant = meanings(answer, names)
+        meant = meanings(answer, names, **letters)
         answer = {meant[key]: value for key, value in answer.items()}
     if not isinstance(answer, Mapping) or set(answer) != set(names):
         raise EpilabError(f"Give a dictionary with {' and '.join(map(repr, names))}.")
@@ -89,14 +99,33 @@ def exceeds(value: float, bound: float) -> bool:
     return value > bound + _ROUNDING
 
 
-def meanings(given: Iterable[Any], names: Collection[str]) -> dict[Any, str]:
+def meanings(given: Iterable[Any], names: Collection[str], **letters: str) -> dict[Any, str]:
     """The name that each key stands for, as β does for beta. A strange key stands for itself."""
-    spellings = _spellings(names)
+    spellings = {text: letters[x] for text, x in _spellings(letters).items()} | _spellings(names)
     meant = {key: spellings.get(_plain(str(key)), str(key)) for key in given}
     for name in names:
         if list(meant.values()).count(name) > 1:
             raise EpilabError(f"{name} is there twice, under two spellings. Keep one.")
     return meant
+
+
+def limit(answer: Any, asked: str) -> Any:
+    """The 1/2 of "α < 1/2" or "1/2 > α", if a question `asked` for "alpha <" or "0 <= alpha <".
+
+    Any other inequality is refused, and what is not an inequality is left as it is.
+    """
+    if not asked or not isinstance(answer, str | sp.Rel):
+        return answer
+    text = str(answer).replace("≤", "<=").replace("≥", ">=")
+    if not _INEQUALITY.search(text):
+        return answer
+    wanted, parts = asked.split(), list(filter(str.strip, _INEQUALITY.split(text)))
+    spellings = _spellings(wanted)
+    mirrored = [part.translate(str.maketrans("<>", "><")) for part in reversed(parts)]
+    for *left, value in (parts, mirrored):
+        if left and [spellings.get(_plain(part)) for part in left] == wanted[-len(left) :]:
+            return value
+    raise EpilabError(f"That is not the inequality asked for, which is {asked} ...")
 
 
 def formula(answer: Any, names: Sequence[str]) -> sp.Expr:
@@ -131,6 +160,21 @@ def option(answer: Any, words: Mapping[str, str]) -> str | None:
     return None
 
 
+def _entries(text: str) -> list[str] | str:
+    """The entries of a list written as text, with or without brackets. Other text is left whole."""
+    text = text.strip()
+    depths = list(accumulate((char in "([") - (char in ")]") for char in text))
+    wrapped = int(text.endswith((")", "]")) and 0 not in depths[:-1])
+    commas = [n for n, char in enumerate(text) if char == "," and depths[n] == wrapped]
+    if any(_COMMA_IN_NUMBER.match(text, n) for n in commas):
+        raise EpilabError(
+            "Is that comma inside a number, or between two? Write a number as 0.5 or 2063, "
+            "and put a space after each comma of a list."
+        )
+    cuts = [wrapped - 1, *commas, len(text) - wrapped]
+    return [text[start + 1 : end] for start, end in pairwise(cuts)] if commas else text
+
+
 def _number(entry: Any) -> Any:
     """Text such as "1/4" or "25%" as a number. Anything else is left as it is."""
     if entry is ...:
@@ -147,7 +191,8 @@ def _as_meant(value: float) -> float:
 
 def _as_arithmetic(text: str, spellings: Collection[str]) -> str:
     """The text with no label on its left or module before a function, and with every * put in."""
-    text = unicodedata.normalize("NFKC", respelt(text).translate(_SIGNS))
+    text = _COEFFICIENT.sub(r"\1*", respelt(text))
+    text = unicodedata.normalize("NFKC", text.translate(_SIGNS))
     if label := _LABEL.match(text):
         text = text[label.end() :]
     if "=" in text:

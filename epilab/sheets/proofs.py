@@ -1,5 +1,6 @@
 """The sheet for the lesson on how the proofs work."""
 
+import math
 from functools import partial
 
 from epilab.course.exercise import Choice, Exercise, Formula, Function, Number
@@ -22,13 +23,14 @@ def _milstein(
     weight: float = 0.5,
     s_held: bool = False,
     centred: bool = True,
+    floor: float = -math.inf,
 ) -> float:
     """One step for the SIS model. The keywords make the usual mistakes."""
     susceptible = n - infected
     noise = sigma * susceptible * infected
     slope = sigma * (susceptible if s_held else susceptible - infected)
     euler = infected + (a * susceptible - k) * infected * h + noise * kick
-    return euler + weight * slope * noise * (kick**2 - (h if centred else 0))
+    return max(floor, euler + weight * slope * noise * (kick**2 - (h if centred else 0)))
 
 
 def _extrapolated(order: float) -> float:
@@ -39,6 +41,7 @@ exercises: list[Exercise] = [
     Number(
         id="proofs-1",
         value=lambda: 1 / 2,
+        bound="0 <= alpha <",
         mistakes={
             "The variance is the integral of the squared stake. Did you square and integrate?": (
                 lambda: 1
@@ -46,7 +49,7 @@ exercises: list[Exercise] = [
             "Bounded stakes are enough, but the proof has room to spare.": lambda: 0,
         },
         hints=[
-            "Use (B) to find the mean of M(t)² as a power of t.",
+            "Use Itô's isometry to find the mean of M(t)² as a power of t.",
             "Put that into step 2. The chances form a geometric series: when is its ratio below 1?",
         ],
     ),
@@ -69,7 +72,7 @@ exercises: list[Exercise] = [
             ),
         },
         hints=[
-            "Apply (C) to V = I^p. You need LV = cV.",
+            "Apply the generator to V = I^p. You need LV = cV.",
             "A jump has h = εI, and multiplies V by (1 + ε)^p.",
         ],
     ),
@@ -82,7 +85,7 @@ exercises: list[Exercise] = [
                 "-((u*X)^2 + (v*Y)^2 + (w*Y)^2)/(2*(X + Y)^2)"
             ),
             "That takes B₁ and B₂ to be one noise.": "-(u*X + v*Y + w*Y)^2/(2*(X + Y)^2)",
-            "The sum in (C) meets the mixed derivative twice.": (
+            "The sum in Itô's correction meets the mixed derivative twice.": (
                 "-((u*X)^2 + u*v*X*Y + (v*Y)^2 + (w*Y)^2)/(2*(X + Y)^2)"
             ),
             "Itô's correction has a factor of one half.": "-((u*X + v*Y)^2 + (w*Y)^2)/(X + Y)^2",
@@ -124,7 +127,7 @@ exercises: list[Exercise] = [
         mistakes={
             "That is the mean.": "(m - sigma^2/2)/c",
             "That is the mean of I². Take away the square of the mean.": "m*(m - sigma^2/2)/c^2",
-            "Did you divide by g² in (F)?": "(m + sigma^2/2)*sigma^2/(2*c^2)",
+            "Did you divide exp(Φ) by g²?": "(m + sigma^2/2)*sigma^2/(2*c^2)",
             "The power of x is q - 1, not q.": "(m - sigma^2)*sigma^2/(2*c^2)",
         },
         hints=[
@@ -143,7 +146,7 @@ exercises: list[Exercise] = [
         },
         hints=[
             "Find the scale function: a power of x with Ls = 0.",
-            "Use (G) with u = 100x, and let the floor fall to zero.",
+            "Race a ceiling u = 100x against a floor, and let the floor fall to zero.",
         ],
     ),
     Function(
@@ -153,17 +156,22 @@ exercises: list[Exercise] = [
             (300.0, 0.5, 0.9, 5e-4, 0.2, 6e-4, 1000.0),
             (0.8, 0.1, -0.2, 0.4, 0.1, 0.7, 1.0),
             (2000.0, 1.0, -1.5, 1.5e-5, 0.1, 2e-5, 10_000.0),
+            (10.0, 2.0, -1.0, 4e-4, 0.5, 1e-3, 1000.0),  # ends below zero
+            (0.9, 1.0, 0.5, 3.0, 0.1, 0.2, 1.0),  # ends above N
         ],
         mistakes={
-            "That is Euler-Maruyama. Add the term (H).": partial(_milstein, weight=0),
-            "The term (H) has a factor of one half.": partial(_milstein, weight=1),
+            "That is Euler-Maruyama. Add Milstein's term.": partial(_milstein, weight=0),
+            "Milstein's term has a factor of one half.": partial(_milstein, weight=1),
             "S is N - I, so it changes with I too. Look at g′.": partial(_milstein, s_held=True),
             "The added term must have mean zero. What is the mean of dB²?": partial(
                 _milstein, centred=False
             ),
+            "Do not clip the step at zero. That hides a step that is too long, and adds cases.": (
+                partial(_milstein, floor=0)
+            ),
         },
         hints=[
-            "Start from Euler's step, I + b h + g dB, and add (H).",
+            "Start from Euler's step, I + b h + g dB, and add Milstein's term.",
             "Write g as σ(NI - I²) before you differentiate it.",
         ],
     ),

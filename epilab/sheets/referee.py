@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epilab.course.exercise import Exercise, Formula, Judged
+from epilab.course.exercise import Exercise, Formula, Judged, Number
 from epilab.course.reading import meanings, named_numbers
 from epilab.errors import EpilabError, unknown
 from epilab.model.expression import parse
@@ -160,12 +160,11 @@ def _judge_faults(answer: Any) -> str | None:
 
 
 def _verdict(letter: str, mistakes: Mapping[str, Callable[[], Any]], *hints: str) -> Judged:
-    first = "Paste the equations, and give el.referee the number and a range for beta."
     return Judged(
         id=f"referee-{list(ABSTRACTS).index(letter) + 1}",
         judge=ABSTRACTS[letter].fault,
         mistakes=mistakes,
-        hints=[first, *hints],
+        hints=hints,
     )
 
 
@@ -250,6 +249,76 @@ exercises: list[Exercise] = [
         hints=[
             "Between jumps, dI = (βS - γ - μ + rate·q) I dt.",
             "Each jump adds ln(1 - q) to ln I, and S is 1 at the disease-free state.",
+        ],
+    ),
+    Formula(
+        id="referee-8",
+        extra=True,
+        value="(mu + omega)*(beta/(gamma + mu + sigma^2/2) - 1)",
+        names=["beta", "gamma", "mu", "omega", "sigma"],
+        ranges={"beta": (3, 5)},
+        bound="theta >",
+        mistakes={
+            "That is what the abstract asks for. Use the true S, and not a bound on it.": (
+                "beta*(mu + omega)/(gamma + mu + sigma^2/2) - mu"
+            ),
+            "That would be right without noise. The drag helps the vaccine.": (
+                "(mu + omega)*(beta/(gamma + mu) - 1)"
+            ),
+        },
+        hints=[
+            "With no infection S + V tends to 1. Put V = 1 - S into the equation for S.",
+            "Put that S into the drift of ln I, and solve for the θ at which the drift is zero.",
+        ],
+    ),
+    Formula(
+        id="referee-9",
+        extra=True,
+        value="2*beta*mu/(2*mu - sigma1^2) - gamma - mu - phi",
+        names=["beta", "gamma", "mu", "phi", "sigma1"],
+        ranges={"mu": (0.5, 0.9)},
+        mistakes={
+            "That takes ⟨S²⟩ for ⟨S⟩², but S does not stand still.": "beta - gamma - mu - phi",
+            "The second derivative of S² is 2, which cancels the half in Itô's correction.": (
+                "2*beta*mu/(2*mu - sigma1^2/2) - gamma - mu - phi"
+            ),
+        },
+        hints=[
+            "The drift of ln I now holds βS², so you need ⟨S²⟩ with no infection.",
+            "Find the drift of S² by Itô's formula. Its time average is zero, and ⟨S⟩ = 1.",
+        ],
+    ),
+    Formula(
+        id="referee-10",
+        extra=True,
+        value="sqrt(2*gamma)",
+        names=["gamma"],
+        bound="sigma >=",
+        mistakes={
+            "That is σ², and the question asks for σ.": "2*gamma",
+            "The drag is half of σ².": "sqrt(gamma)",
+            "The drag need only cancel β - γ, and not the whole of β.": "2*sqrt(gamma)",
+        },
+        hints=[
+            "Write down the invasion rate. Which β with R₀ < 2 is the hardest to clear?",
+            "Let β rise to 2γ, and ask that the rate should not be above zero there.",
+        ],
+    ),
+    Number(
+        id="referee-11",
+        extra=True,
+        value=lambda: [0.5 + sign * math.sqrt(2 * (0.33 - 0.2 - 0.05)) for sign in (-1, 1)],
+        mistakes={
+            "The drag is half of the squared noise.": lambda: [
+                0.5 + sign * math.sqrt(0.33 - 0.2 - 0.05) for sign in (-1, 1)
+            ],
+            "The infected also leave at the rate μ.": lambda: [
+                0.5 + sign * math.sqrt(2 * (0.33 - 0.2)) for sign in (-1, 1)
+            ],
+        },
+        hints=[
+            "Gather the terms in dB, with S = 1. At which σ₂ does a rare infection feel no noise?",
+            "The rate is a parabola in σ₂. Find both of its zeros.",
         ],
     ),
 ]
