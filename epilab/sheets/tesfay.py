@@ -42,7 +42,7 @@ def _ensembles() -> list[tuple[Array, Array]]:
 
 
 def _covariance(drag: float = 0.4**2 / 2 + 0.3 - math.log(1.3)) -> float:
-    """⟨SI⟩ - ⟨S⟩⟨I⟩ in the persistent camp, had ln I this drag."""
+    """⟨SI⟩ - ⟨S⟩⟨I⟩ in the scenario of persistence, had ln I this drag."""
     return -drag / 0.6 * (1 - (0.3 + drag) / 0.6) / 2
 
 
@@ -90,7 +90,7 @@ exercises: list[Exercise] = [
             ),
             "That is ξ. The question asks for r.": lambda: tesfay.xi(_TOWN),
         },
-        hints=["Use r = βΛ/ν - (ν + γ + φ₂).", "φ₂ is given under equation (A) of the lesson."],
+        hints=["Use r = βΛ/ν - (ν + γ + φ₂).", "The lesson's section on the threshold gives φ₂."],
     ),
     Formula(
         id="tesfay-3",
@@ -161,7 +161,9 @@ exercises: list[Exercise] = [
         value="D/(1 + alpha/nu + gamma/(nu + sigma))",
         names=["D", "alpha", "nu", "sigma", "gamma"],
         mistakes={
-            "That is (B). Do the three averages still add up to Λ/ν?": "D/(1 + gamma/(nu + sigma))",
+            "That is the limit in Theorem 4. Do the three averages still add up to Λ/ν?": (
+                "D/(1 + gamma/(nu + sigma))"
+            ),
             "The dead do not pass through R.": "D/(1 + (gamma + alpha)/(nu + sigma))",
             "α is a rate, and 1 is a pure number. What is missing?": (
                 "D/(1 + alpha + gamma/(nu + sigma))"
@@ -187,7 +189,7 @@ exercises: list[Exercise] = [
         },
         hints=[
             "The lesson averaged the equation of ln I. Average that of I itself.",
-            "That gives β⟨SI⟩ in terms of ⟨I⟩, with no drag. Take ⟨S⟩ and ⟨I⟩ from (B).",
+            "That gives β⟨SI⟩ in terms of ⟨I⟩, with no drag. Take ⟨S⟩ and ⟨I⟩ from Theorem 4.",
         ],
     ),
 ]
