@@ -185,6 +185,14 @@ def test_mixed_sheets(tmp_path, runs, capsys, monkeypatch):
     assert [brief(row)[:2] for row in again] == [(score, TOTAL) for score in "2000"]
 
 
+def test_an_empty_notebook_is_placed_by_its_name(tmp_path, runs):
+    for file in ("ann_01_noise_and_jumps.ipynb", "bob_01b_write_a_simulator.ipynb"):
+        write(tmp_path / file)
+    ann, bob = grade(tmp_path).values()
+    assert (ann["primer-1"], ann["simulator-1"]) == ("0", "")
+    assert (bob["primer-1"], bob["simulator-1"]) == ("", "0")
+
+
 def test_file_names_stay_text(tmp_path, runs):
     risky = ["=1+1", "+1", "-1", "@A1", " =1"] + (["\t=1", "\r=1"] if os.name != "nt" else [])
     for name in [*risky, "Øystein, 李"]:

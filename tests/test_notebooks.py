@@ -96,6 +96,14 @@ def test_refresh_keeps_the_warning_and_a_small_picture(sample):
     assert (image.mode, image.size) == ("P", (64, 64))
 
 
+def test_refresh_saves_what_interact_shows_first(tmp_path):
+    code = "from ipywidgets import interact\ninteract(lambda x: print(x), x=(0, 4));"
+    nbformat.write(new_notebook(cells=[new_code_cell(code)]), path := tmp_path / "sliders.ipynb")
+    refresh(path)
+    assert faults(path) == []
+    assert [out.text for out in nbformat.read(path, as_version=4).cells[0].outputs] == ["2\n"]
+
+
 def test_refresh_leaves_a_failing_notebook_as_it_was(tmp_path):
     path = tmp_path / "failing.ipynb"
     nbformat.write(new_notebook(cells=[new_code_cell("1"), new_code_cell("1 / 0")]), path)

@@ -126,14 +126,15 @@ def test_towns_of_whole_people_go_dark_at_zero():
     assert np.isnan(last[407:]).all()
     out = (last < tiles.floor).sum()
     assert out / 407 == pytest.approx(1 - np.exp(-0.5), abs=4 * 0.5 / np.sqrt(407))
-    assert towns.title == f"{out} of 407 towns out at t = 5"
-    assert towns.x.label == "dark: I = 0"
+    assert towns.title == f"{out} of 407 towns dark at t = 5"
+    assert towns.x.label == "dark: nobody is ill"
 
 
 def test_towns_say_that_a_level_is_not_zero():
     towns = panel("towns", study(paths=1200, sigma=0), level=8)  # each ends at exp(2)
     assert towns.title.startswith("1,000 of the first 1,000 towns")
-    assert "I < 8, not zero" in towns.x.label
+    assert towns.x.label == "dark: few are ill"
+    assert marks(towns, Grid)[0].legend == "dark: I < 8"
 
 
 def test_a_histogram_over_many_decades_takes_logarithms_unless_told_not_to():

@@ -188,7 +188,7 @@ def test_a_figure_of_one_compartment_does_not_drop_a_second():
 def test_towns_keep_their_count_under_another_title(run):
     ax = plot.towns(run, 0.1, title="Mine").axes[0]
     out = (run["I"][:, -1] < 0.1).sum()
-    assert (ax.get_title(), ax.get_ylabel()) == ("Mine", f"{out} of 401 towns out at t = 20")
+    assert (ax.get_title(), ax.get_ylabel()) == ("Mine", f"{out} of 401 towns dark at t = 20")
 
 
 def test_bad_mathematics_is_shown_as_typed_and_good_mathematics_is_set(run):

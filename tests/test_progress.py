@@ -42,6 +42,14 @@ def test_what_is_solved_stays_solved_and_the_next_follows_the_latest_sheet(file)
     assert el.progress().next == "danane-1"
 
 
+def test_sheet_1b_follows_sheet_1(file):
+    file.write_text(
+        json.dumps({"format": 1, "exercises": dict.fromkeys(sheet("primer"), "solved")})
+    )
+    assert "Next: exercise 1 of sheet 1b · Write a simulator." in repr(el.progress())
+    assert "\n10 · How the proofs work" in repr(el.progress())
+
+
 def test_what_this_version_does_not_know_is_kept(file):
     file.write_text('{"format": 1, "mine": 3, "exercises": {"<b>-1": "solved"}}')
     assert "solved 0 of" in repr(el.progress())

@@ -61,8 +61,11 @@ def test_no_theorem_question_or_explorer_is_lost(slides, path):
     cells = nbformat.read(path, as_version=4).cells
     code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
     prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
-    shown = "".join(piece for slide in slides(read(path).cells) for piece in slide.body)
+    made = slides(read(path).cells)
+    shown = "".join(piece for slide in made for piece in slide.body)
+    notes = "".join(piece for slide in made for piece in slide.notes)
     assert shown.count("<iframe") == code.count("el.explore(")
-    assert shown.count("<summary>") == prose.count("<summary>")
+    # The answers of a "Try these" go with their steps, into the lecturer's notes.
+    assert shown.count("<summary>") + notes.count("<summary>Answer<") == prose.count("<summary>")
     for name in re.findall(r"> \*\*(Theorem[ \d.]*)", prose):
         assert f"<strong>{name}" in shown

@@ -131,6 +131,9 @@ def refresh(path: Path) -> None:
         store_widget_state=False,
         resources={"metadata": {"path": str(path.parent)}},
     )
+    # nbclient would mimic a browser, and hide what `interact` draws inside its widget. Without
+    # that, the first picture is saved as the cell's own output, which is also what nbval sees.
+    client.widget_registry = {}
     # With no folders to search, the only kernel is this interpreter's.
     client.km = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
     client.execute(env=os.environ | {"EPILAB_PROGRESS": "off"})

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 import nbformat
 from myst_parser.mdit_to_docutils.base import default_slugify
 
+from epilab.sheets import lesson_number
 from website.course import NEEDS_LAB, ROOT, Notebook
 
 LINK = re.compile(r"\[([^\[\]\n]*)\]\((?!\w+:)([^)#\s]*)(?:#([^)\s]*))?\)")
@@ -89,7 +90,7 @@ def _home(notebooks: list[Notebook], documents: list[str]) -> str:
     sheets = {n.path.name: n.name for n in notebooks if not n.is_lesson}
     text, lessons = HOME, []
     for lesson in (n for n in notebooks if n.is_lesson):
-        label = f"{int(lesson.path.name[:2])} · {lesson.title}"
+        label = f"{lesson_number(lesson.path.name)} · {lesson.title}"
         lessons.append(f"{label} <{lesson.name}>")
         deck = f'<a href="slides/{lesson.path.stem}.html">Slides</a>'
         sheet = sheets.get(lesson.path.name)

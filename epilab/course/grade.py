@@ -15,6 +15,7 @@ from epilab.course import feedback, limits, submission
 from epilab.course.check import sheet, sheet_names
 from epilab.course.exercise import Choice
 from epilab.errors import EpilabError, positive
+from epilab.sheets import NOTEBOOKS
 
 _COLUMNS = ["file", "score", "out_of", "status"]
 _ID = re.compile(r"\b[a-z_]+-\d+\b")
@@ -96,7 +97,7 @@ def _mark(
     megabytes: float,
     cell_seconds: float | None,
 ) -> _Row:
-    named = next((each for each in sheet_names() if re.search(rf"\d\d_{each}", path.name)), None)
+    named = _named_sheet(path.name)
     try:
         code, text = submission.read(path)
     except EpilabError as error:
@@ -129,6 +130,13 @@ def _mark(
     status = ", ".join(notes) or "ok"
     page = feedback.page(file, list(exercises), status, code, outcome)
     return _Row(file, name, [i for i in exercises if i in correct], status, page)
+
+
+def _named_sheet(file: str) -> str | None:
+    """The sheet that a file's name points to: one of the course's, or a lecturer's own."""
+    listed = [name for name, (notebook, _) in NOTEBOOKS.items() if notebook in file]
+    numbered = [name for name in sheet_names() if re.search(rf"\d\d_{name}", file)]
+    return next(iter(listed + numbered), None)
 
 
 def _likeliest_sheet(ids: Iterable[str]) -> str | None:

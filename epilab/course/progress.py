@@ -7,7 +7,7 @@ from pathlib import Path
 
 from epilab.course import record
 from epilab.course.check import sheet, sheet_names
-from epilab.sheets import NOTEBOOKS
+from epilab.sheets import NOTEBOOKS, lesson_number
 
 _LOOKS = {
     "solved": ("✓", "0,158,115"),
@@ -93,7 +93,7 @@ def _title(name: str) -> str:
     if name not in NOTEBOOKS:  # a lecturer's own sheet
         return name
     file, title = NOTEBOOKS[name]
-    return f"{int(file[:2])} · {title}"
+    return f"{lesson_number(file)} · {title}"
 
 
 def _link(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Views of the paths on which the infection is out: their share over time, and a tile for each."""
+"""Views of the paths on which few are infected: their share over time, and a tile for each."""
 
 import math
 
@@ -59,7 +59,7 @@ def towns(
     level, state = _level_in_words(study, names, level)
     frames = np.linspace(0, len(run.t) - 1, min(len(run.t), MOST_FRAMES)).round().astype(int)
     infected = _total(study, names)[:MOST_TOWNS, frames]
-    count, out = len(infected), int((infected[:, -1] < level).sum())
+    count, dark = len(infected), int((infected[:, -1] < level).sum())
     rows = max(1, round(math.sqrt(count / 2)))
     columns = math.ceil(count / rows)
     values = np.full((rows * columns, len(frames)), np.nan)
@@ -83,18 +83,19 @@ def towns(
         floor=level,
         paths=True,
         colour=DARK,
-        legend=f"out: {state}",
+        legend=f"dark: {state}",
         name=total_name(names),
     )
-    meaning = f"dark: {state}" + ("" if study.whole_people else ", not zero, so it may return")
+    # The legend gives the level. This caption must fit under a third of a row of panels.
+    meaning = "dark: nobody is ill" if study.whole_people and level == 1 else "dark: few are ill"
     among = f"the first {count:,}" if count < run.paths else f"{count:,}"
-    tally = f"{out:,} of {among} town{'s' * (count > 1)} out {parts.at_the_end(study)}"
+    tally = f"{dark:,} of {among} town{'s' * (count > 1)} dark {parts.at_the_end(study)}"
     return Panel(
         tally if title is None else title,
         Axis(meaning, 0, columns, exact=True, kind="hidden"),
         Axis("" if title is None else tally, 0, rows, exact=True, kind="hidden"),
         (tiles,),
-        f"a tile for each path, with {tally}, where out means {state}",
+        f"a tile for each path, with {tally}, where dark means {state}",
     )
 
 
@@ -103,7 +104,7 @@ def _total(study: Study, names: tuple[str, ...]) -> Array:
 
 
 def _level_in_words(study: Study, names: tuple[str, ...], level: float | None) -> tuple[float, str]:
-    """The level below which a path is out, and that state in words, such as "I < 0.01".
+    """The level below which few are infected, and that state in words, such as "I < 0.01".
 
     The default is one person where people are whole, and otherwise a thousandth of the start.
     """

@@ -3,6 +3,7 @@
 # Each sheet's notebook and title, in the order of the course.
 NOTEBOOKS = {
     "primer": ("01_noise_and_jumps", "Noise and jumps"),
+    "simulator": ("01b_write_a_simulator", "Write a simulator"),
     "kareem": ("02_kareem_iraq", "Noisy transmission in Iraq"),
     "tesfay": ("03_tesfay_sirs", "SIRS with white noise and jumps"),
     "danane": ("04_danane_morocco", "SIQR with isolation and jumps"),
@@ -14,3 +15,8 @@ NOTEBOOKS = {
     "proofs": ("10_how_the_proofs_work", "How the proofs work"),
     "referee": ("11_referee_a_paper", "Referee a paper"),
 }
+
+
+def lesson_number(file: str) -> str:
+    """The number by which the course calls a notebook: "1b" for "01b_write_a_simulator"."""
+    return file.partition("_")[0].removeprefix("0")

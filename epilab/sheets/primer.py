@@ -72,11 +72,11 @@ exercises: list[Exercise] = [
         options={
             "a": "The drag has more growth to cancel now. Try σ = 0.32 with β = 0.4.",
             "b": None,
-            "c": "That would be so if the drag went with σ itself. Look at (D).",
+            "c": "That would be so if the drag went with σ itself. Look at the drift of ln I.",
         },
         hints=[
             "Set β to 0.4, and raise σ until the invasion rate under the picture is zero.",
-            "By (D), the median is level when the drag equals β - γ.",
+            "The median is level when the drag equals β - γ.",
         ],
     ),
     Number(
@@ -98,8 +98,8 @@ exercises: list[Exercise] = [
             ),
         },
         hints=[
-            "Start from (G). The two kinds of noise are independent, so their drags add.",
-            "The drag of the jumps is in (F). np.log takes a whole array of sizes at once.",
+            "Start from the rate without jumps. The two noises are independent, so their drags add.",
+            "The drag of the jumps is λ(ε - ln(1 + ε)). np.log takes a whole array of sizes.",
         ],
     ),
     Formula(
@@ -107,7 +107,7 @@ exercises: list[Exercise] = [
         value="p*(beta - gamma) + p*(p - 1)*sigma^2/2",
         names=["p", "beta", "gamma", "sigma"],
         mistakes={
-            "That is the ordinary chain rule. (C) has one more term.": "p*(beta - gamma)",
+            "That is the ordinary chain rule. Itô's has one more term.": "p*(beta - gamma)",
             "That is how the median of I^p grows. What does yours give at p = 1?": (
                 "p*(beta - gamma - sigma^2/2)"
             ),
@@ -116,7 +116,7 @@ exercises: list[Exercise] = [
             "Look again at the second derivative.": "p*(beta - gamma) + p^2*sigma^2/2",
         },
         hints=[
-            "In (C), take a = (β - γ)I, b = σI and f = I^p.",
+            "In Itô's formula, take a = (β - γ)I, b = σI and f = I^p.",
             "Every term then has the factor I^p. The dB term has mean zero, so keep the dt term.",
         ],
     ),
@@ -137,14 +137,14 @@ exercises: list[Exercise] = [
                     i * (1 + g * dt + sigma * db + eps * (dn - rate * dt))
                 )
             ),
-            "(F) has the compensated count, and dN is the plain count of rings.": (
+            "dN is the plain count of rings, and you have taken it for the compensated count.": (
                 lambda i, dt, db, dn, g, sigma, eps, rate: _step()(
                     i, dt, db, dn + rate * dt, g, sigma, eps, rate
                 )
             ),
         },
         hints=[
-            "Work out the change in ln I from (D) and (F), and return I times its exponential.",
+            "Work out the change in ln I, as in lesson 1b, and return I times its exponential.",
             "Each ring adds ln(1 + ε) to ln I, and the compensation takes λε dt in every step.",
         ],
     ),
@@ -158,13 +158,13 @@ exercises: list[Exercise] = [
         ],
         options={
             "a": "More paths would shrink the standard error. How many of those is the gap?",
-            "b": "That drag belongs to a step in ln I. This step is in I, and follows (B).",
+            "b": "That drag belongs to a step in ln I. This step is in I itself.",
             "c": None,
-            "d": "Try it. A shorter step takes the slope no nearer to (D).",
+            "d": "Try it. A shorter step takes the slope no nearer to the prediction.",
         },
         hints=[
             "The printed slope is almost β - γ, as if there were hardly any noise.",
-            "Test the kicks against (A): over one path, their squares should add up to 100.",
+            "Test the kicks against (dB)² = dt: over one path, their squares should add up to 100.",
         ],
     ),
     Number(
