@@ -98,7 +98,7 @@ exercises: list[Exercise] = [
             ),
         },
         hints=[
-            "Start from the rate without jumps. The two noises are independent, so their drags add.",
+            "Start from the rate without jumps. The drags of the two kinds of noise add up.",
             "The drag of the jumps is λ(ε - ln(1 + ε)). np.log takes a whole array of sizes.",
         ],
     ),
