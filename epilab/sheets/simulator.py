@@ -65,7 +65,7 @@ exercises: list[Exercise] = [
         mistakes={
             "The isolated also die of the disease.": lambda *x: _drift(x[:4], x[4], d=0),
             "Every compartment loses people at the rate ζ.": lambda *x: _drift(x[:4], x[4], zeta=0),
-            "Those are the values a day later. Return the rates alone.": lambda *x: _euler(*x, 1),
+            "Return the rates, not the new values.": lambda *x: np.add(x[:4], _drift(x[:4], x[4])),
         },
         hints=[
             "Copy the bracket before dt from each of the four equations.",
