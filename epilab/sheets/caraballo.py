@@ -102,6 +102,7 @@ exercises: list[Exercise] = [
     ),
     Formula(
         id="caraballo-3",
+        bound="sigma >",
         value="b/sqrt(2*k)",
         names=["b", "k", "K"],
         ranges={"K": (5, 9)},

@@ -110,7 +110,7 @@ exercises: list[Exercise] = [
             "To undo a power of i, take the i-th root.": "1 - gamma/(beta*p^i)",
         },
         hints=[
-            "A case now infects others at the rate β(1 - v). What replaces R0 in (A)?",
+            "A case now infects others at the rate β(1 - v). What replaces R0 in (1/R0)^i?",
             "Set (γ/(β(1 - v)))^i equal to p, and solve for v.",
         ],
     ),
@@ -157,7 +157,7 @@ exercises: list[Exercise] = [
             "The gap between the two goes with the square of σ.": lambda: (0.05, 0.05 + 0.4 / 2),
         },
         hints=[
-            "A smooth rate obeys ordinary calculus. See equation (D) of the lesson.",
+            "A smooth rate obeys ordinary calculus. So ln I adds up β - γ over time.",
             "ln I is normal with the variance σ²t, so the mean of I gains a factor exp(σ²t/2).",
         ],
     ),

@@ -70,6 +70,7 @@ exercises: list[Exercise] = [
     ),
     Number(
         id="danane-2",
+        bound="nu >",
         value=_isolation,
         mistakes={
             "That is the target without noise.": lambda: _isolation(0, 0),

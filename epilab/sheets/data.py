@@ -67,7 +67,7 @@ exercises: list[Exercise] = [
         },
         hints=[
             "Type 0.15 for β and 0.147 for γ, and watch the curve.",
-            "In equation (C) of the lesson, what sets the height, and what sets the slope?",
+            "The cases a day are about β I0 exp(r t). What sets the height, and what the slope?",
         ],
     ),
     Number(
@@ -110,7 +110,7 @@ exercises: list[Exercise] = [
             "That is the square root of d.": "sqrt(v - m)/m",
         },
         ranges={"m": (2, 5), "v": (6, 20)},
-        hints=["Start from equation (A) of the lesson.", "Solve v = m + d m² for d."],
+        hints=["Start from the negative binomial's variance.", "Solve v = m + d m² for d."],
     ),
     Function(
         id="data-5",

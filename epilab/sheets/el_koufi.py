@@ -124,6 +124,7 @@ exercises: list[Exercise] = [
     ),
     Number(
         id="el_koufi-3",
+        bound="sigma >",
         value=_enough_noise,
         mistakes={
             "Below that, growth is certain. Which bound promises extinction?": lambda: (

@@ -167,7 +167,10 @@ exercises: list[Exercise] = [
             "People also leave V when their protection wears off.": lambda: _critical(leaving=0.01),
             "That comes from the larger root, which lies above K.": lambda: _critical(sign=-1),
         },
-        hints=["First find S_c, the smaller root of the parabola r(S).", "Then use equation (D)."],
+        hints=[
+            "First find S_c, the smaller root of the parabola r(S).",
+            "Then use θ_c = (μ + ω)(K/S_c - 1).",
+        ],
     ),
     Formula(
         id="own-3",
@@ -183,7 +186,7 @@ exercises: list[Exercise] = [
             "The vaccinated die too.": "R*(omega + q*theta)/(omega + theta)",
         },
         hints=[
-            "With no disease nobody is infected, so the disease-free state is still (A).",
+            "With no disease nobody is infected, so the disease-free state is the lesson's.",
             "A case meets S₀ + qV₀ people's worth of risk, where it used to meet K.",
         ],
     ),
