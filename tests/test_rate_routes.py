@@ -74,6 +74,13 @@ def test_second_order_jumps_get_no_formula():
     assert abs(rate.value - expected.value) < 4 * np.hypot(rate.stderr, expected.stderr) < 0.05
 
 
+def test_a_surge_of_second_order_noise_does_not_empty_the_susceptible():
+    # If S fell below even a trace of infection, S/N would be 0 and the trace would be everybody.
+    scenario = town("(0.1 + 0.6*S)*S dB", incidence="b*S*I/(S + I)", start={"S": 2, "I": 1e-100})
+    run = el.simulate(scenario.replace(t_end=400), paths=256, seed=1, points=3)
+    assert run.growth_rate("I") == pytest.approx(0.2 - 0.3, abs=1e-3)
+
+
 def noisy_transmission(s, q, more=""):
     model = el.Model.from_equations(
         f"dS = (0.1 - 0.1*S - 0.5*S*I) dt + s*S dB1 - q*S*I dB3 {more}\n"

@@ -110,27 +110,39 @@ def _coefficients(
         for j, terms in enumerate(plan.channels)
         if (amplitude := net(terms))
     }
-    if per_head and _singular(code.model, members[0]):
-        # As with sqrt(X), the noise for each head has no bound near zero. The factor's variance
-        # would be far too large there, so it is matched to that of an Euler step instead.
-        amplitudes = {  # and its square must not overflow
-            dw: code.let(f"1e100 if {r} > 1e100 else (-1e100 if {r} < -1e100 else {r})")
-            for dw, r in amplitudes.items()
-        }
-        variance = code.let(f"h * {total([f'{r} * {r}' for r in amplitudes.values()])} + {TINY}")
-        damping = code.let(f"sqrt(log1p({variance}) / {variance})")
-        amplitudes = {dw: code.let(f"{r} * {damping}") for dw, r in amplitudes.items()}
+    if per_head and (end := _unbounded_at(code.model, members[0])):
+        amplitudes = _tamed(code, amplitudes, end)
     return amplitudes, net(plan.compensators)
 
 
+def _tamed(code: Function, amplitudes: dict[str, str], end: str) -> dict[str, str]:
+    """Amplitudes whose variance v over a step grows only as ln v, once it is large.
+
+    The plain factor exp(r dB - v/2) would empty a compartment in one step wherever r is huge,
+    though the true noise eases as the compartment moves. Near zero, as with sqrt(X), ln(1 + v)
+    gives the variance of an Euler step. Near infinity, as with X², asinh(v) is taken, since it
+    leaves a small v all but unchanged.
+    """
+    most = "1e100" if end == "zero" else "1e70"  # so that no square overflows
+    amplitudes = {
+        dw: code.let(f"{most} if {r} > {most} else (-{most} if {r} < -{most} else {r})")
+        for dw, r in amplitudes.items()
+    }
+    v = code.let(f"h * {total([f'{r} * {r}' for r in amplitudes.values()])} + {TINY}")
+    inside = v if end == "zero" else f"{v} + {v} * {v} / (1.0 + sqrt(1.0 + {v} * {v}))"
+    damping = code.let(f"sqrt(log1p({inside}) / {v})")
+    return {dw: code.let(f"{r} * {damping}") for dw, r in amplitudes.items()}
+
+
 @functools.lru_cache(maxsize=1024)
-def _singular(model: Model, name: str) -> bool:
+def _unbounded_at(model: Model, name: str) -> str:
+    """Where a compartment's noise for each head has no bound: "zero", "infinity" or nowhere."""
+    own = sp.Symbol(name)
     terms = [term for channel in layout(model).channels for term, _ in channel]
-    return any(
-        term.per_head(name).xreplace({sp.Symbol(name): sp.S.Zero}).has(sp.zoo, sp.oo)
-        for term in terms
-        if name in (term.source, term.target)
-    )
+    sizes = [term.per_head(name) for term in terms if name in (term.source, term.target)]
+    if any(size.xreplace({own: sp.S.Zero}).has(sp.zoo, sp.oo) for size in sizes):
+        return "zero"
+    return "infinity" if any(size.has(own) and size.is_polynomial(own) for size in sizes) else ""
 
 
 def _change(code: Function, members: list[str], state: State) -> str:
