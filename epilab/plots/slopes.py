@@ -66,7 +66,8 @@ def invasion(
     ]
     words = "mean change" if len(logs) > 1 else "a rare infection"
     darker = style.shade(colour, -0.45)  # than a median, with which it may share a legend
-    marks.append(Line(t, centre, colour=darker, width=2.1, legend=words, name=label, outline=True))
+    bold = Line(t, centre, colour=darker, width=2.1, outline=True, any_colour=True)
+    marks.append(replace(bold, legend=words, name=label))
     measured = mean_slope(t, logs)
     slopes, heights = [f"measured: {_in_words(measured)}"], np.r_[fan.heights, centre]
     if study.rate:

@@ -38,6 +38,7 @@ def _steps() -> list[tuple[Any, ...]]:
         (start, 1.0, kicks, np.array([0, 0, 0]), 0.05, 0.4, 0.0, 0.0),
         (start, 0.25, kicks / 2, np.array([0, 1, 0]), 0.05, 0.0, 0.5, 0.2),
         (start, 2.0, kicks, np.array([2, 0, 3]), -0.1, 0.3, -0.4, 0.8),
+        (1e-9 * start, 1.0, kicks, np.array([0, 1, 0]), 0.05, 0.4, 0.5, 0.2),  # shows any floor
     ]
 
 
@@ -55,7 +56,7 @@ def _chance(
 
 
 def _judge_plan(plan: Any) -> str | None:
-    share, rate = named_numbers(plan, "share", "rate")
+    share, rate = named_numbers(plan, "share", "rate", q="share", **{"lambda": "rate"})
     if not (0 <= share < 1 and rate >= 0):
         return "The share must be at least 0 and below 1, and the rate cannot be negative."
     if exceeds(rate / (1 - share), 0.53):

@@ -94,7 +94,11 @@ exercises: list[Exercise] = [
     Function(
         id="simulator-3",
         value=_flows,
-        cases=lambda: [(990.0, 10.0, 4.0, 7.0, 0.2, 0.25), (*_CAMPS, 0.6, 4.0)],
+        cases=lambda: [
+            (990.0, 10.0, 4.0, 7.0, 0.2, 0.25),
+            (*_CAMPS, 0.6, 4.0),
+            (990.0, 1e-9, 4.0, 7.0, 0.6, 1.0),  # shows any floor
+        ],
         mistakes={_EULER: _euler, _CLIPPED: lambda *x: np.maximum(_euler(*x), 0)},
         hints=[
             "S gains births*dt, and its rate of loss is beta*I + zeta. Do the same for Q and R.",
@@ -107,6 +111,7 @@ exercises: list[Exercise] = [
         cases=lambda: [
             (0.3, 0.5, 0.25, np.array([0.2, -0.6]), np.array([0, 1])),
             (0.8, -0.4, 2.0, np.array([1.1, -2.8]), np.array([2, 0])),
+            (3.0, 0.5, 2.0, np.array([0.4, -2.8]), np.array([0, 0])),  # shows any floor
         ],
         mistakes={
             "A step in the logarithm needs Itô's drag.": _noise(drag=0),

@@ -242,7 +242,7 @@ def test_the_bar_uncovers_every_panel_and_counts_the_towns(screen):
     assert all(0 < screen.red(panel=i) < whole[i] / 2 for i in (0, 1))
     screen.part("bar").fill("90")
     expect(screen.part("clock")).to_have_text("45 days")
-    expect(screen.part("tally").last).to_have_text("2 of 6 towns out")
+    expect(screen.part("tally").last).to_have_text("2 of 6 towns dark")
     assert screen.count("r + g + b === 0", panel=2) == pytest.approx(dark * 2 / 5, rel=0.05)
     screen.show(replace(PATHS, x=Axis("x", 0, 100)))
     expect(screen.part("play")).to_be_hidden()

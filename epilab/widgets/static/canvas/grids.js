@@ -102,10 +102,10 @@ export function drawGrid(pen, scene, grid) {
   });
 }
 
-/** How many towns are out at a time, in words. @param {Grid} grid @param {number} time */
+/** How many towns are dark at a time, in words. @param {Grid} grid @param {number} time */
 export function tally(grid, time) {
   if (grid.floor === null) return "";
   const count = tileCount(grid);
   const out = cellValues(grid, time).filter((value) => isOut(grid, value)).length;
-  return `${written(out)} of ${written(count)} town${count > 1 ? "s" : ""} out`;
+  return `${written(out)} of ${written(count)} town${count > 1 ? "s" : ""} dark`;
 }
