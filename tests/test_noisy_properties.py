@@ -1,6 +1,6 @@
 """The invasion rate must be the slope of a rare infection in the full model, under any noise.
 
-EPILAB_MODELS=300 runs more random models. The first ten cover every kind of noise.
+EPILAB_MODELS=300 runs more random models. The quick set covers every kind of noise.
 """
 
 import os
@@ -13,8 +13,9 @@ from random_noisy_models import random_case
 import epilab as el
 
 pytestmark = pytest.mark.filterwarnings("ignore::epilab.EpilabWarning")
-FOUND_FAULTS = [1, 5]  # second-order noise on S leaked into the others of its pool
-SEEDS = sorted({*range(int(os.environ.get("EPILAB_MODELS", "10"))), *FOUND_FAULTS})
+QUICK = [0, 2, 3, 4, 6, 7, 8, 9, 21]  # 21 stands in for 5, which takes a minute
+FOUND_FAULTS = [1, 153]  # a surge of second-order noise on S reached a rare infection
+SEEDS = sorted({*range(int(os.environ.get("EPILAB_MODELS", "0"))), *QUICK, *FOUND_FAULTS})
 
 FIRST_CASES, RARE = 1e-250, 1e-20
 WINDOW = 500  # days over which the slope is taken, after the burn-in

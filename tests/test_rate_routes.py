@@ -81,6 +81,18 @@ def test_a_surge_of_second_order_noise_does_not_empty_the_susceptible():
     assert run.growth_rate("I") == pytest.approx(0.2 - 0.3, abs=1e-3)
 
 
+def test_noise_on_a_flow_lets_none_of_the_susceptibles_own_noise_into_a_rare_infection():
+    # The noise on the flows joins S, V and I. It is too weak to matter, so ln I falls at 0.1.
+    cases = {"S -> I": "S*I/(S + V + I)", "V -> I": "V*I/(S + V + I)"}
+    flows = ["-> S: 0.2", "S -> V: 0.1*S", "V ->: 0.2*V", "I ->: 0.3*I"]
+    flows += [f"{ends}: 0.2*{size}" for ends, size in cases.items()]
+    noise = [el.WhiteNoise({ends: f"1e-6*{size}" for ends, size in cases.items()})]
+    model = el.Model(flows, {}, ["I"], [*noise, el.WhiteNoise({"S": "(0.1 + 0.6*S)*S"})])
+    scenario = el.Scenario(model, {}, {"S": 2, "V": 1, "I": 1e-100}, 200)
+    run = el.simulate(scenario, paths=64, seed=1, points=3)
+    assert run.growth_rate("I") == pytest.approx(-0.1, abs=1e-3)
+
+
 def noisy_transmission(s, q, more=""):
     model = el.Model.from_equations(
         f"dS = (0.1 - 0.1*S - 0.5*S*I) dt + s*S dB1 - q*S*I dB3 {more}\n"

@@ -242,7 +242,13 @@ class Explorer(Drawn):
                 if name == "invasion" and self._shown
             }
             study.run = simulate(
-                scenario, paths, seed, self._points, None, method, progress=False, max_work=MAX_WORK
+                scenario,
+                paths=paths,
+                points=self._points,
+                seed=seed,
+                method=method,
+                progress=False,
+                max_work=MAX_WORK,
             )
             others = {
                 k: panel_or_excuse(name, study, options)
