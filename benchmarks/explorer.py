@@ -238,7 +238,7 @@ def main() -> None:
                     starts.append(start_row(browser, server, lesson))
                 print(*rows, *starts[-1:], sep="\n", file=sys.stderr)
     print(machine())
-    heads = ["200 paths (ms)", "Ratio (target 1.5)", "1000 paths (ms)", "Ratio (target 1)"]
+    heads = ["200 paths (ms)", "Times as fast", "1000 paths (ms)", "Times as fast"]
     table(["Lesson", "Explorer", f"{options.release}, 200 paths (ms)", *heads], sliders)
     heads = ["First picture (s, target 3)", "Cold (s)", "First explorer (s)", "Cold (s)"]
     table(["Lesson", *heads], starts)
