@@ -138,6 +138,12 @@ def test_the_error_of_a_mean_slope_covers_the_mean_of_a_pareto_law(power, heavy)
     assert np.mean([bool(x.caveat) for x in found]) == pytest.approx(float(heavy), abs=0.1)
 
 
+def test_jumps_of_one_size_are_no_heavy_tail():
+    rng, times = np.random.default_rng(0), np.arange(101.0)
+    runs = (rng.poisson(0.2, (32, 101)).cumsum(axis=1) - 0.2 * times for _ in range(100))
+    assert not any(mean_slope(times, logs).caveat for logs in runs)
+
+
 def test_a_human_lifespan_beside_a_brief_illness_has_a_rate():
     # The values are those of Kadri and others (2025). The reference follows the uninfected alone.
     rng, (s, v), shares = np.random.default_rng(0), np.full((2, 400), [[1.5e5], [1e6]]), []

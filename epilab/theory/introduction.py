@@ -182,7 +182,8 @@ def mean_slope(times: Array, logs: Array) -> Estimate:
     deviations = np.abs(slopes - np.median(slopes, axis=0)).ravel()
     count = math.isqrt(deviations.size)
     least, *largest = np.partition(deviations, -count - 1)[-count - 1 :]
-    if not 0 < least < max(largest):
+    # One, two or three equal jumps in an interval would pass for a power law, but reach less far.
+    if not 0 < 5 * least < max(largest):
         return plain
     # The power is taken a standard error low, and kept above 1, where the mean would not exist.
     power = max((1 - count**-0.5) / np.log(np.array(largest) / least).mean(), 1.1)
