@@ -13,7 +13,14 @@ from epilab.plots.panel import Axis, Line, Panel, Rule
 from epilab.plots.study import Study, total_name
 from epilab.simulation.ensemble import MAX_WORK, log_total
 from epilab.theory.estimate import Estimate
-from epilab.theory.introduction import SETTLING, introduce, mean_slope, time_scales, uninfected
+from epilab.theory.introduction import (
+    SETTLING,
+    introduce,
+    mean_slope,
+    rests_at_mean,
+    time_scales,
+    uninfected,
+)
 from epilab.theory.rarity import rare_stretch
 
 _POINTS = 101
@@ -34,9 +41,7 @@ def invasion(
     enough = float(f"{_ENOUGH * scales.fastest:.1g}")  # rounded, so that the axis seldom moves
     length = min(scenario.t_end, enough) if t_end is None else positive(t_end, "t_end")
     wait = min(SETTLING * scales.mixing, 2 * length)  # a mix that settles slowly matters little
-    # A formula holds for uninfected who start at their mean. Otherwise they must settle first.
-    at_mean = study.rate and study.rate.route == "formula"
-    if not at_mean or any(driver.stratonovich for driver in scenario.drivers):
+    if not rests_at_mean(scenario, study.rate):
         wait = max(wait, SETTLING * scales.returning)
     if people.period:  # the rate is a mean over whole periods
         wait, length = (people.period * math.ceil(x / people.period - 1e-9) for x in (wait, length))

@@ -51,9 +51,8 @@ class Uninfected(NamedTuple):
     def nearby(self, scenario: Scenario) -> Array:
         """A state for each of the `phases` that chance could take the population to."""
         states = probes(self.state, self.varying)
-        states[
-            self.varying & among(scenario.model, signed(scenario.model, scenario.drivers)), ::2
-        ] *= -1
+        either_sign = among(scenario.model, signed(scenario.model, scenario.drivers))
+        states[self.varying & either_sign, ::2] *= -1
         return states
 
 
@@ -77,6 +76,15 @@ def uninfected(scenario: Scenario) -> Uninfected:
         differ & felt(scenario.model),
         fluctuations(scenario, np.abs(states).max(axis=0)),
     )
+
+
+def rests_at_mean(scenario: Scenario, rate: Estimate | None) -> bool:
+    """Whether the rate is known to hold for uninfected who start at their state without noise.
+
+    Only a formula says so, and Stratonovich's noise moves their mean. Otherwise they must settle.
+    """
+    by_formula = rate is not None and rate.route == "formula"
+    return by_formula and not any(driver.stratonovich for driver in scenario.drivers)
 
 
 class TimeScales(NamedTuple):

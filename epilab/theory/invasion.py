@@ -54,8 +54,7 @@ def _by_formula(scenario: Scenario, people: Uninfected) -> float | None:
         return None
     if not people.varying.any():
         return among_regimes(scenario, people.cycles)
-    shift = shift_of_mean(scenario, people)
-    if shift is None or not people.noise.through_mean:
+    if not people.noise.through_mean or (shift := _shift_of_mean(scenario, people)) is None:
         return None
     cycles = [seasons.held(people.state + shift)] if shift.any() else people.cycles
     # In a loop the rate is an eigenvalue, which is not linear in the uninfected.
@@ -63,15 +62,13 @@ def _by_formula(scenario: Scenario, people: Uninfected) -> float | None:
     return among_regimes(scenario, cycles) if len(groups(links)) == len(links) else None
 
 
-def shift_of_mean(scenario: Scenario, people: Uninfected) -> Array | None:
+def _shift_of_mean(scenario: Scenario, people: Uninfected) -> Array | None:
     """How far noise moves the time average of the uninfected, or None if that is not known.
 
     Let du = (b + M u) dt + noise, with M stable. If the noise grows at most in proportion to u, it
     is a true martingale and averages out, which leaves b + M ⟨u⟩ = 0. Faster noise need not.
     """
     shift, noisy = np.zeros_like(people.state), people.noise.noisy
-    if not noisy.any():
-        return shift
     if not people.noise.linear:
         return None
     flows, states = mean_flows(scenario), seasons.held(people.state)(people.phases)

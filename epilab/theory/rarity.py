@@ -10,7 +10,7 @@ from epilab.simulation.ensemble import Ensemble, log_size, log_total
 from epilab.theory.dynamics import STEP, among, mean_flows
 from epilab.theory.estimate import Estimate
 from epilab.theory.fluctuations import is_affine
-from epilab.theory.introduction import SETTLING, Uninfected, time_scales, uninfected
+from epilab.theory.introduction import SETTLING, Uninfected, rests_at_mean, time_scales, uninfected
 
 _RARE = 0.05  # the largest share of the population that is infected, on nine paths in ten
 _ALIKE = 0.1  # how far the run's state may move the growth, as a share of the invasion rate
@@ -38,8 +38,7 @@ def rare_stretch(run: Ensemble, names: tuple[str, ...], rate: Estimate) -> tuple
     holds &= np.isfinite(logs).any(axis=1).all(axis=0)  # no strain is missing
     holds &= total.min(axis=0) > (math.log(_MANY) if run.method == "gillespie" else -math.inf)
 
-    # Only a formula says what the mean of noisy people should be. Else they get time to settle.
-    by_mean = rate.route == "formula" and not any(d.stratonovich for d in scenario.drivers)
+    by_mean = rests_at_mean(scenario, rate)
     if not by_mean and people.varying.any():
         holds &= t - np.maximum.accumulate(t * ~holds) >= SETTLING * scales.returning
     with np.errstate(invalid="ignore"):
